@@ -2,6 +2,7 @@
 
 # ruff: noqa: F811
 import json
+import re
 
 import numpy as np
 import pytest
@@ -51,6 +52,15 @@ def test_the_edge_that_cuts_a_label_is_named(fit):
     code, anatomy = fit(mask[8:])  # the mask's first axis runs to the right
     assert (code, anatomy["verdict"], anatomy["a_clinical_mm"]) == (0, "doubtful", None)
     assert "left edge cuts the scala tympani" in anatomy["findings"][0]
+
+
+def test_the_flat_face_that_an_edge_leaves_on_a_mesh_is_named(fit):
+    edge = 0.7 - Coil().lateral(180)
+    code, anatomy = fit(
+        voxelised([Coil().mesh()], 0.1, 0.07, edit=lambda mask, at: mask & (at[..., 0] > edge))
+    )
+    assert (code, anatomy["verdict"]) == (0, "doubtful")
+    assert re.match(r"A flat face.* from 1[2-5]\d°", anatomy["findings"][0])
 
 
 @pytest.mark.parametrize("voxel_mm", [0.06, 0.1, 0.2, 0.3])

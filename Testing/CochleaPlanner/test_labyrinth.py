@@ -17,7 +17,7 @@ from support.labyrinths import (
     real_labyrinth,
     through_to_lumen,
 )
-from support.scalae import Coil, joined, real_mesh, straightened
+from support.scalae import Coil, joined, real_mesh, straightened, voxelised
 from support.scans import EAR_WINDOW, dice
 
 
@@ -51,6 +51,13 @@ def test_a_cochlea_whose_upper_turns_lean_is_followed_to_its_apex(real_data):
     assert np.linalg.norm(found.landmarks.apex_mm * [-1, 1, 1] - apex) < 0.5
     assert {found.verdict.level, scala.verdict.level, fit.verdict.level} == {"good"}
     assert fit.lumen.angle_deg(fit.lumen.length_mm) > 720
+
+
+def test_a_generous_outline_does_not_make_the_model_slide_along_the_spiral(real_data):
+    mesh, side, apex = cohort(real_data)["ear05"]
+    found = segment_if_labyrinth(to_polydata(voxelised([mesh], 0.2, blur=0.45, level=0.33)))
+    assert found.side == side and found.verdict.level != "bad" and found.agreement > 0.9
+    assert np.linalg.norm(found.landmarks.apex_mm - apex) < 0.7
 
 
 def test_a_large_scala_tympani_is_not_cut_in_two():

@@ -19,7 +19,9 @@ from CochleaPlannerLib.anatomy.proposal import propose_landmarks
 from CochleaPlannerLib.anatomy.scala import trace_scala
 from CochleaPlannerLib.anatomy.segmentation import segment_ct
 from CochleaPlannerLib.imaging.volumes import read_volume
-from support.scans import LPS, as_mri, dice, generated_ear, painted, real_ct_variants, real_ear
+from support.labyrinths import cohort
+from support.scans import LPS, as_mri, dice, generated_ear, painted, real_ct_variants, real_ear, scaled
+from support.temporal_bones import temporal_bone
 
 
 @pytest.fixture(scope="module")
@@ -120,6 +122,15 @@ def test_one_click_proposes_both_landmarks(an_ear, scan, click):
     outward, along, _ = cochlea.to_own(found.round_window_mm) - cochlea.to_own(truth.round_window_mm)
     assert 0.3 < outward < 1.1 and abs(along) < 0.6  # on the wall, and not in the middle of the scala
     assert np.linalg.norm(found.apex_mm - truth.apex_mm) < 0.5
+
+
+def test_one_click_finds_a_small_cochlea_among_air_cells_in_a_cone_beam_scan(real_data):
+    bone = temporal_bone(cohort(real_data)["ear16"][0])
+    scan = sitk.Cast(bone.scan(bone.tissue(55), (0.3, 0.3, 0.4), 0), sitk.sitkFloat32) * 0.4 + 900
+    scan, truth = scaled(scan, 0.88), bone.found.landmarks
+    found = propose_landmarks(scan, 0.88 * bone.middle_mm + 1.2)
+    assert np.linalg.norm(found.round_window_mm - 0.88 * truth.round_window_mm) < 0.7
+    assert np.linalg.norm(found.apex_mm - 0.88 * truth.apex_mm) < 0.7
 
 
 def test_one_click_finds_no_cochlea_where_there_is_only_a_cavity(an_ear):

@@ -12,17 +12,24 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import SimpleITK as sitk
+from scipy import ndimage
 
 from CochleaCommonLib.errors import InputError
+from CochleaCommonLib.meshes import to_polydata
 from CochleaPlannerLib.anatomy import synthetic_ct as tissue
+from CochleaPlannerLib.anatomy.cochlea_model.voxels import mask_of
 from CochleaPlannerLib.anatomy.proposal import propose_landmarks
 from CochleaPlannerLib.anatomy.segmentation import segment_ct
+from CochleaPlannerLib.case.pipeline import run_steps
+from CochleaPlannerLib.case.state import Case
 from CochleaPlannerLib.imaging.volumes import read_volume
 from support import labyrinths
-from support.scans import EAR_WINDOW, dice, real_ct_variants
-from support.temporal_bones import TemporalBone, plugged, temporal_bone, with_apex
+from support.scans import EAR_WINDOW, as_mri, dice, real_ct_variants, scaled
+from support.temporal_bones import TemporalBone, outlined, plugged, temporal_bone, with_apex
 
 CLICKS = 20
+WITHIN_MM = (3.0, 2.0)  # of the round window and the apex, for a cochlea to be the right one
 SPACINGS = [(0.2,) * 3, (0.3,) * 3, (0.4,) * 3, (0.3, 0.3, 0.6), (0.15,) * 3, (0.5, 0.5, 1.0)]
 # The round window and the apex. Those of the first scan are its authors', and the rest are model-labelled.
 REAL = {
@@ -38,19 +45,18 @@ def bones(data):
     return {name: temporal_bone(mesh) for name, (mesh, _, _) in labyrinths.cohort(data).items()}
 
 
-def clicked(scan, window, apex, middle, count, seed):
-    """A cochlea is the right one if both its landmarks are within 2 mm."""
+def clicked(scan, window, apex, middle, count, seed, reach_mm=3.0):
     random, outcomes, errors = np.random.default_rng(seed), Counter(), []
     for _ in range(count):
         offset = random.normal(size=3)
-        click = middle + 3 * random.random() ** (1 / 3) * offset / np.linalg.norm(offset)
+        click = middle + reach_mm * random.random() ** (1 / 3) * offset / np.linalg.norm(offset)
         try:
             found = propose_landmarks(scan, click)
         except InputError:
             outcomes["none"] += 1
             continue
         errors.append(np.linalg.norm([found.round_window_mm - window, found.apex_mm - apex], axis=1))
-        outcomes["found" if errors[-1].max() < 2 else "wrong"] += 1
+        outcomes["found" if (errors[-1] < WITHIN_MM).all() else "wrong"] += 1
     worst = np.max(errors or [[np.nan] * 2], axis=0)
     return f"{outcomes['found']} | {outcomes['none']} | {outcomes['wrong']} | {worst[0]:.1f} | {worst[1]:.1f}"
 
@@ -72,6 +78,46 @@ def rendered_clicks(data):
         scan = bone.scan(bone.tissue(seed), spacing, seed)
         row = clicked(scan, marks.round_window_mm, marks.apex_mm, bone.middle_mm, count, seed)
         print(f"| {name} | {spacing} | {row} |", flush=True)
+
+
+def unusual_scans(data):
+    """One click in scans of ears that are less like the mean, and one that is far from the cochlea."""
+    print("\n| Rendered from | Scan | Found | None | Wrong | Round window off, mm | Apex off, mm |")
+    for seed, (name, bone) in enumerate(bones(data).items()):
+        values, marks, spacing = bone.tissue(seed + 100), bone.found.landmarks, (0.3, 0.3, 0.4)
+        scan = bone.scan(values, spacing, seed)
+        wider = np.where(ndimage.binary_dilation(values == tissue.FLUID_HU), tissue.FLUID_HU, values)
+        scans = {
+            "small, cone-beam": (scaled(sitk.Cast(scan, sitk.sitkFloat32) * 0.4 + 900, 0.88), 0.88),
+            "large": (scaled(scan, 1.1), 1.1),
+            "wide duct, MRI": (as_mri(bone.scan(wider, spacing, seed)), 1.0),
+        }
+        for kind, (image, size) in scans.items():
+            places = size * np.array([marks.round_window_mm, marks.apex_mm, bone.middle_mm])
+            print(f"| {name} | {kind} | {clicked(image, *places, 1, seed)} |", flush=True)
+        far = bone.middle_mm + bone.frame[0].T @ [7, -7, -2]  # in the vestibule and the canals
+        row = clicked(scan, marks.round_window_mm, marks.apex_mm, far, 1, seed, reach_mm=0.0)
+        print(f"| {name} | a click 10 mm off | {row} |", flush=True)
+
+
+def outlines(data):
+    """Labyrinths as people outline them, against the scala tympani found in the mesh itself."""
+    print("\n| Labyrinth | Outline | Dice | Clinical A off, mm | B off, mm | Verdict |")
+    for name, bone in bones(data).items():
+        for kind, mesh in outlined(bone).items():
+            case = Case(surface=to_polydata(mesh))
+            try:
+                run_steps(case, ["trace"])
+            except InputError as error:
+                print(f"| {name} | {kind} | | | | {error} |", flush=True)
+                continue
+            scala, truth = case.scala, bone.found
+            overlap = dice(mask_of(scala.surface, 0.08), truth.mask)
+            a, b = (
+                getattr(scala.anatomy, f"{k}_clinical_mm") - getattr(truth.diameters, f"{k}_mm") for k in "ab"
+            )
+            verdict = " ".join([scala.verdict.level, *(finding[:50] for finding in scala.verdict.findings)])
+            print(f"| {name} | {kind} | {overlap:.2f} | {a:+.2f} | {b:+.2f} | {verdict} |", flush=True)
 
 
 def sound_ears(data):
@@ -140,6 +186,15 @@ def round_windows(data):
 
 
 if __name__ == "__main__":
-    studies = (real_clicks, rendered_clicks, sound_ears, seeded_faults, clinical_sizes, round_windows)
+    studies = (
+        real_clicks,
+        rendered_clicks,
+        unusual_scans,
+        outlines,
+        sound_ears,
+        seeded_faults,
+        clinical_sizes,
+        round_windows,
+    )
     for study in [one for one in studies if one.__name__ in sys.argv[1:]] or studies:
         study(Path(os.environ["COCHLEAPLANNER_TEST_DATA"]))

@@ -75,6 +75,14 @@ def as_mri(ct):
     return image
 
 
+def scaled(image, factor):
+    """About the origin of RAS."""
+    image = sitk.Image(image)
+    image.SetSpacing([factor * step for step in image.GetSpacing()])
+    image.SetOrigin([factor * place for place in image.GetOrigin()])
+    return image
+
+
 @cache
 def real_ct(data):
     """The CT and its `st` label."""

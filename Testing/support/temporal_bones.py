@@ -14,6 +14,8 @@ from CochleaPlannerLib.anatomy.cochlea_model.voxels import inside
 from CochleaPlannerLib.anatomy.labyrinth import segment_labyrinth
 from CochleaPlannerLib.anatomy.segmentation import Segmentation
 
+from .scalae import voxelised
+
 _CELLS, _COARSER = 60, 3  # the surroundings are drawn on a grid this much coarser than the tissue's
 _SHAPE = (_CELLS * _COARSER,) * 3
 _CAPSULE_MM = 0.9
@@ -85,6 +87,29 @@ class TemporalBone:
 
 def temporal_bone(mesh):
     return TemporalBone(mesh, segment_labyrinth(to_polydata(mesh)))
+
+
+def outlined(bone):
+    """Its labyrinth as other hands or other scans would give it."""
+    axes, foot = bone.frame
+    far_mm = (bone.found.diameters.a_ends_mm[1] - foot) @ axes[0]
+
+    def cochlea_without_modiolus(mask, points):
+        x, y, _ = np.moveaxis((points - foot) @ axes.T, -1, 0)
+        parts = ndimage.label(mask & ((y > -0.8) | (x < 2.9)) & (y > -4.2) & (x < 7))[0]
+        cochlea = np.pad(parts == 1 + np.bincount(parts.ravel())[1:].argmax(), 8)
+        grown = ndimage.distance_transform_edt(~cochlea) <= 6
+        return (ndimage.distance_transform_edt(grown) > 6)[8:-8, 8:-8, 8:-8]
+
+    def cut(mask, points):
+        return mask & ((points - foot) @ axes[0] > far_mm + 0.5)
+
+    return {
+        "0.4 mm voxels": voxelised([bone.mesh], 0.4),
+        "generous": voxelised([bone.mesh], 0.2, blur=0.45, level=0.33),
+        "a solid cochlea": voxelised([bone.mesh], 0.2, blur=0.1, edit=cochlea_without_modiolus),
+        "0.5 mm cut off": voxelised([bone.mesh], 0.15, blur=0.1, edit=cut),
+    }
 
 
 def plugged(bone, values, first_deg, last_deg):

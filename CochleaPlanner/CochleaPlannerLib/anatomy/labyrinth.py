@@ -14,7 +14,7 @@ from .cochlea_model.drawn_quality import NO_COCHLEA, holds_both_scalae, is_sound
 from .cochlea_model.patch import SPACING_MM
 from .cochlea_model.patency import through_closures
 from .cochlea_model.quality import septa, strangeness
-from .cochlea_model.registration import Registration, refitted, register
+from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_at
 from .landmarks import Landmarks
 from .segmentation import Segmentation, segmentation_of
@@ -96,9 +96,7 @@ def _life_size(surface: vtkPolyData, least_mm3: float) -> list[Mesh]:
 def _fitted(bodies: list[Mesh], progress: Progress) -> Registration:
     progress(0.0, "Looking for the cochlea")
     patch = drawn(bodies)
-    return refitted(
-        register(patch, poses_at(patch, fullest_places(patch)), None, portion(progress, 0.4, 0.9)), None
-    )
+    return register(patch, poses_at(patch, fullest_places(patch)), None, portion(progress, 0.4, 0.9))
 
 
 def _has_vestibule(found: Registration) -> bool:

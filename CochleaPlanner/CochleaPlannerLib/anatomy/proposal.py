@@ -8,14 +8,16 @@ from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.progress import Progress, portion, silent
 
 from .cochlea_model.bony_wall import round_window
-from .cochlea_model.patch import patch_of
-from .cochlea_model.quality import UNEXPLAINED, strangeness
+from .cochlea_model.patch import covers, patch_of
+from .cochlea_model.quality import DOUBTFUL, MALFORMED, UNEXPLAINED, strangeness
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_near
 from .landmarks import Landmarks
 from .segmentation import check_point
 
 REACH_MM = 6.0  # from the click to the middle of the cochlea
+_SIDE_MARGIN = 0.05  # of agreement
+_LEAST_COVERED = 0.8  # of the scala; at the edge of a scan, the little that is seen can fit by chance
 _COCHLEA_MM = 6.4  # from that middle to the round window
 
 
@@ -33,7 +35,7 @@ def propose_landmarks(
     patch = patch_of(ct, point, REACH_MM + _COCHLEA_MM)
     for guesses in poses_near(patch, point, REACH_MM, bright_fluid):
         found = register(patch, guesses, None, portion(progress, 0.6, 1))
-        if _is_cochlea(found):
+        if _is_cochlea(ct, found):
             cochlea = found.fit.cochlea
             return Landmarks(
                 round_window(found).round(2), cochlea.to_ras(cochlea.own_landmarks()[1]).round(2)
@@ -43,5 +45,13 @@ def propose_landmarks(
     )
 
 
-def _is_cochlea(found: Registration) -> bool:
-    return found.agreement >= UNEXPLAINED and strangeness(found) <= 1
+def _is_cochlea(ct: sitk.Image, found: Registration) -> bool:
+    cochlea = found.fit.cochlea
+    if covers(ct, cochlea.to_ras(cochlea.scala_rings())).mean() < _LEAST_COVERED:
+        return False
+    # A model that is bent far enough fills any cavity, but a round one as well from either side.
+    if found.agreement < found.other_side + _SIDE_MARGIN and not found.patch.is_coarse:
+        return False
+    if strangeness(found) > 1:
+        return found.agreement >= DOUBTFUL and strangeness(found) <= MALFORMED
+    return found.agreement >= UNEXPLAINED

@@ -46,7 +46,8 @@ def trace_scala(
     """Repair a surface of the scala tympani in RAS millimetres, find its centerline, and measure it.
 
     The round window sets 0°, A and the entrance; it is estimated if left out. Raises InputError for a surface
-    that is no scala tympani. The duct of a phantom may be of any height.
+    that is no scala tympani. The duct of a phantom may be of any height, and its A is from wall to wall,
+    since the middle of its mouth is no point of the wall.
     """
     landmark = None if round_window_mm is None else np.asarray(round_window_mm, dtype=float)
     if landmark is not None and (landmark.shape != (3,) or not np.isfinite(landmark).all()):
@@ -74,7 +75,7 @@ def trace_scala(
     spiral = fit_spiral(centerline, round_window)
     if spiral is not None:
         centerline = through_apex(probe, centerline, path, spiral, tube.radius_mm)
-    anatomy = measure(probe, tube, centerline, spiral, landmark is not None)
+    anatomy = measure(probe, tube, centerline, spiral, landmark is not None and not of_phantom)
     if spiral is not None and not shows_side(centerline, spiral):
         spiral, anatomy = flat_side_up(probe, centerline, spiral), replace(anatomy, side=None)
     shape = judge_shape(probe, centerline, spiral, anatomy, of_phantom)

@@ -16,7 +16,7 @@ from .cochlea_model.bony_wall import Diameters, diameters
 from .cochlea_model.patch import covers, patch_of
 from .cochlea_model.patency import open_to_deg, through_closures
 from .cochlea_model.quality import DOUBTFUL, judge
-from .cochlea_model.registration import Registration, refitted, register
+from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_through
 from .cochlea_model.voxels import mask_of
 from .landmarks import Landmarks
@@ -63,7 +63,7 @@ def segment_ct(
     found = register(
         patch, poses_through(patch, points[0], points[1], bright_fluid), points, portion(progress, 0.1, 0.7)
     )
-    found = through_closures(refitted(found, points), points)
+    found = through_closures(found, points)
     verdict = judge(ct, found, points)
     if verdict.level != "good":
         guesses = poses_through(patch, points[1], points[0], bright_fluid)

@@ -17,7 +17,7 @@ from InsertionSimLib.studies.comparison import compare_plans
 from LumenFitLib.fit import fit_lumen
 from LumenFitLib.opening import Opening
 
-from ..anatomy.cut_edges import judge_cuts
+from ..anatomy.cut_edges import judge_cuts, judge_flat_faces
 from ..anatomy.extraction import Extracted, extract_scala
 from ..anatomy.measurements import with_diameters
 from ..anatomy.proposal import propose_landmarks
@@ -120,7 +120,10 @@ def _trace(case: Case) -> Steps[None]:
     except (InputError, SolverError):
         refuse_bad({JUDGED["trace"]: found.verdict})  # which is the true cause
         raise
-    verdict = worst(found.verdict, judge_cuts(traced, case.cuts), traced.verdict)
+    cut = judge_cuts(traced, case.cuts)
+    if not (cut.findings or of_phantom) and case.segmentation is None:
+        cut = judge_flat_faces(traced, traced.surface if found.diameters is None else case.surface)
+    verdict = worst(found.verdict, cut, traced.verdict)
     scala = case.scala = replace(
         traced, anatomy=with_diameters(traced.anatomy, found.diameters), verdict=verdict
     )

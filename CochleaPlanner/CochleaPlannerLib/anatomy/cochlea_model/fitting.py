@@ -22,6 +22,7 @@ _RADIUS_MM = 1.0  # of the duct, about
 _FLUID_HU = 50.0  # for a coarse scan, in which the duct shows no pure fluid
 _INDEPENDENT_MM3 = 0.3  # the volume over which such errors are alike
 _COARSE_ALIKE = 5.0  # how much larger that volume is in a coarse scan, which so says less about the shape
+_LEAST_CORE = 60  # voxels that the grey value of fluid is read from
 _LANDMARK_MM = np.array([[0.8, 0.3, 0.8], [1.2, 1.2, 1.2]])  # the round window mostly fixes where 0° is
 
 
@@ -187,7 +188,9 @@ def with_levels(patch: Patch, fit: Fit) -> Patch:
         patch.bone - band.darkness * (patch.bone - patch.fluid),
         band.weights > 0.5 * band.weights.max(initial=0),
     )
-    inside, outside = shown & (band.distance_mm < -0.55), shown & (band.distance_mm > 0.6)
+    # A narrow duct has little that lies 0.55 mm deep.
+    deepest = np.sort(band.distance_mm[shown])[:_LEAST_CORE].max(initial=-0.55)
+    inside, outside = shown & (band.distance_mm <= min(deepest, 0)), shown & (band.distance_mm > 0.6)
     if min(inside.sum(), outside.sum()) < 20:
         return patch
     dark, bright = np.percentile(values[inside], 35), np.percentile(values[outside], 65)

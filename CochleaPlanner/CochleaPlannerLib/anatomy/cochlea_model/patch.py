@@ -13,6 +13,7 @@ SPACING_MM = 0.2
 AIR = 1.3  # the darkness from which a voxel is air
 AIR_HU, _BONE_HU = -500.0, 600.0  # which only air is under, and only bone over
 _THIN_AIR_HU = -150.0  # in a coarse scan, which has little noise and no pure air near the cochlea
+_LEAST_FLUID_HU = -300.0  # with its noise
 _COARSE_MM = 0.5
 LPS = np.array([-1.0, -1.0, 1.0])
 
@@ -72,6 +73,8 @@ class Patch:
 
     def without_air(self) -> "Patch":
         below = self.bone - AIR * (self.bone - self.fluid)
+        if self.in_hounsfield:
+            below = min(below, _LEAST_FLUID_HU)  # whatever the levels, which may still be a guess
         return replace(self, values=np.where(self.near_air(below), np.nan, self.values))
 
     def blurred(self, sigma_mm: float) -> "Patch":

@@ -15,6 +15,7 @@ from .registration import Registration
 from .shape import ANGLES_DEG, STEP_DEG, at, cartesian
 
 UNEXPLAINED, DOUBTFUL = 0.55, 0.7  # agreement
+STRANGE, MALFORMED = 1.7, 2.5  # strangeness; real ears have up to 1.4 in a sharp scan
 _SECTOR_DEG = 45
 _BLURRED_MM = 0.48
 _MOST_AREA = 1.7  # of the duct, over the mean's at the same size; real ears have up to 1.5
@@ -111,9 +112,9 @@ def _shape(ct: sitk.Image, found: Registration) -> Iterator[tuple[Level, str]]:
             f"The model of a normal cochlea explains only {max(found.agreement, 0):.0%} of the image; "
             "check the landmarks, and segment a malformed ear by hand.",
         )
-    elif strangeness(found) > 1:
+    elif strangeness(found) > STRANGE:
         yield (
-            "bad" if strangeness(found) > 2 else "doubtful",
+            "bad" if strangeness(found) > MALFORMED else "doubtful",
             "The model of a normal cochlea had to be bent far out of shape; check the voxel size, "
             "and segment a malformed ear by hand.",
         )
@@ -143,10 +144,11 @@ def wall_findings(found: Registration, way_out: str) -> Iterator[tuple[Level, st
     for first, last in stretches(swollen):
         yield "doubtful", f"From {first:.0f}° to {last:.0f}° the duct is too large for one turn; {way_out}."
     if found.fit.blur_mm < _BLURRED_MM and _modiolus(found) > _FLUID:
+        also = " or a generous outline" if found.patch.shows_modiolar_wall else ""
         yield (
             "doubtful",
-            "The upper turns are not separate: there is fluid in place of the modiolus, as in a cystic apex. "
-            f"Past the basal turn the scala is only assumed; {way_out}.",
+            "The upper turns are not separate: there is fluid in place of the modiolus, as in a cystic "
+            f"apex{also}. Past the basal turn the scala is only assumed; {way_out}.",
         )
 
 

@@ -6,15 +6,18 @@ import numpy as np
 
 from CochleaCommonLib.arrays import Array
 from CochleaCommonLib.progress import Progress
+from LumenFitLib.spiral import Side
 
 from .deformation import GLOBAL_MODES, deformed, modes
 from .fitting import Fit, agreement, refine, with_levels
 from .patch import Patch
-from .search import Guesses
+from .search import Guesses, is_turned
 from .shape import MIDDLE
 
 _FITTING = "Fitting the cochlea to the bony wall"
 _REACH_MM = 9.0  # from the middle of a first guess
+_HOPELESS = 0.3  # an agreement that no further fit mends
+_SLID_DEG = 20.0  # a fit that has turned this far from the best guess may have slid along the spiral
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,51 +33,64 @@ def register(patch: Patch, guesses: Guesses, landmarks_mm: Array | None, progres
         patch = patch.inverted()
     patch = patch.around(np.array([guess.to_ras(MIDDLE) for guess in guesses.poses]), _REACH_MM)
     blur = 0.7 if patch.is_coarse else 0.35
-    whole = with_levels(patch, Fit(guesses.poses[0], np.zeros(GLOBAL_MODES), blur))
+    starts = [Fit(pose, np.array([guesses.size, 0.0]), blur) for pose in guesses.poses]
+    progress(0.0, _FITTING)
+    placed = _placed(with_levels(patch, starts[0]).without_air(), starts, landmarks_mm)
+    progress(0.4, _FITTING)
+    # A guess that lies partly in bone reads the fluid too bright, and so takes some of it for air.
+    whole = with_levels(patch, placed[0])
     patch = whole.without_air()
-    blurred, placed = patch.blurred(0.3), []
-    for index, guess in enumerate(guesses.poses):
-        progress(0.5 * index / len(guesses.poses), _FITTING)
-        fit = Fit(guess, np.zeros(GLOBAL_MODES), blur + 0.1)
+    # The side is decided only after both have had their chance to deform.
+    shaped = [_shaped(patch, fit, landmarks_mm) for fit in placed]
+    (score, fit, patch), *others = sorted(shaped, key=lambda entry: -entry[0])
+    progress(0.6, _FITTING)
+    patch = with_levels(patch, fit)
+    fits = [refine(patch, fit, landmarks_mm, width_mm=0.6, stride=1, steps=4)]
+    if score > _HOPELESS and not patch.is_coarse:  # which does not show the turns apart
+        progress(0.7, _FITTING)
+        fits += _freely_fitted(patch, fits[0], starts[0], landmarks_mm)
+    (score, fit), *worse = sorted(((agreement(patch, one), one) for one in fits), key=lambda pair: -pair[0])
+    worse += [(other, one) for other, one, _ in others]
+    mirrored = [other for other, one in worse if one.cochlea.side != fit.cochlea.side]
+    return Registration(fit, replace(patch, values=whole.values), score, max(mirrored, default=0.0))
+
+
+def _placed(patch: Patch, starts: list[Fit], landmarks_mm: Array | None) -> list[Fit]:
+    """Of each side, the best fit that changes only the pose, the size and the pitch. The better is first."""
+    blurred, scored = patch.blurred(0.3), []
+    for start in starts:
+        fit = replace(start, blur_mm=start.blur_mm + 0.1)
         for _ in range(2):
             fit = refine(blurred, fit, landmarks_mm, width_mm=0.9, stride=3, steps=5)
-        placed.append((agreement(with_levels(blurred, fit), fit), fit))
-
-    # The side is decided only after both have had their chance to deform.
-    shaped: list[tuple[float, Fit, Patch]] = []
-    for side in {fit.cochlea.side: None for _, fit in placed}:
-        progress(0.5 + 0.15 * len(shaped), _FITTING)
-        _, fit = max((pair for pair in placed if pair[1].cochlea.side == side), key=lambda pair: pair[0])
-        fit = replace(fit, amounts=np.pad(fit.amounts, (0, len(modes()) - GLOBAL_MODES)), blur_mm=blur)
-        levelled = patch
-        for _ in range(3):
-            levelled = with_levels(levelled, fit)
-            fit = refine(levelled, fit, landmarks_mm, width_mm=0.7, stride=2, steps=4)
-        shaped.append((agreement(levelled, fit), fit, levelled))
-    (_, fit, patch), *others = sorted(shaped, key=lambda entry: -entry[0])
-    progress(0.8, _FITTING)
-    patch = with_levels(patch, fit)
-    fit = refine(patch, fit, landmarks_mm, width_mm=0.6, stride=1, steps=4)
-    whole = replace(patch, values=whole.values)
-    return Registration(fit, whole, agreement(patch, fit), others[0][0] if others else 0.0)
+        scored.append((agreement(with_levels(blurred, fit), fit), replace(fit, blur_mm=start.blur_mm)))
+    best: dict[Side, Fit] = {}
+    for _, fit in sorted(scored, key=lambda pair: -pair[0]):
+        best.setdefault(fit.cochlea.side, fit)
+    return list(best.values())
 
 
-def refitted(found: Registration, landmarks_mm: Array | None) -> Registration:
-    """The better of a fit and a new one, which starts from the same pose and size with every mode free.
-
-    Where the upper turns lean away from the basal turn's axis, a rigid start puts them on the wrong turn.
-    """
-    if found.patch.is_coarse:
-        return found  # which does not show the turns apart
-    patch, amounts = found.patch.without_air(), np.zeros(len(modes()))
-    amounts[:GLOBAL_MODES] = found.fit.amounts[0], 1.0  # a tall start keeps the turns apart
-    blurred, fit = (
-        patch.blurred(0.3),
-        Fit(replace(found.fit.cochlea, sections=deformed(amounts)), amounts, max(found.fit.blur_mm, 0.45)),
-    )
+def _shaped(patch: Patch, fit: Fit, landmarks_mm: Array | None) -> tuple[float, Fit, Patch]:
+    fit = replace(fit, amounts=np.pad(fit.amounts, (0, len(modes()) - GLOBAL_MODES)))
     for _ in range(3):
-        fit = refine(blurred, fit, landmarks_mm, width_mm=0.9, stride=3, steps=4)
-    for stride in (2, 2, 1):
-        fit = refine(patch, fit, landmarks_mm, width_mm=0.7, stride=stride, steps=4)
-    best = max(fit, found.fit, key=lambda one: agreement(patch, one))
-    return Registration(best, found.patch, agreement(patch, best), found.other_side)
+        patch = with_levels(patch, fit)
+        fit = refine(patch, fit, landmarks_mm, width_mm=0.7, stride=2, steps=4)
+    return agreement(patch, fit), fit, patch
+
+
+def _freely_fitted(patch: Patch, first: Fit, guess: Fit, landmarks_mm: Array | None) -> list[Fit]:
+    """New fits that have every mode free from their start, since a rigid start can go wrong in two ways.
+
+    It puts upper turns that lean on the wrong turn. And in a wide duct it grows, and slides along the spiral.
+    """
+    has_slid = is_turned(guess.cochlea.axes, first.cochlea.axes, _SLID_DEG)
+    blurred, fits = patch.blurred(0.3), []
+    for start in (first, guess) if has_slid else (first,):
+        amounts = np.zeros(len(modes()))
+        amounts[:GLOBAL_MODES] = start.amounts[0], 1.0  # a tall start keeps the turns apart
+        fit = Fit(replace(start.cochlea, sections=deformed(amounts)), amounts, max(first.blur_mm, 0.45))
+        for _ in range(3):
+            fit = refine(blurred, fit, landmarks_mm, width_mm=0.9, stride=3, steps=4)
+        for stride in (2, 2, 1):
+            fit = refine(patch, fit, landmarks_mm, width_mm=0.7, stride=stride, steps=4)
+        fits.append(fit)
+    return fits

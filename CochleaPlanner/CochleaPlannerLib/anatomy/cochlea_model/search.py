@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from CochleaCommonLib.arrays import Array, unit
 
+from .deformation import SIZE_SPREAD, deformed
 from .patch import AIR_HU, Patch
 from .shape import MIDDLE, Cochlea, mean_sections
 from .template import Correlator, ball
@@ -18,8 +19,10 @@ _AXES, _SPINS = 130, 12
 _SEEDS = 60  # poses that are settled, for each kind of fluid
 _KEPT = 2  # poses a side
 _BRIGHT_MARGIN = 0.05  # of correlation; most scans are CTs
+_AIR_SHARE = 0.2  # of the way from air to bone; fluid lies at about a third
 _CLOSE_MM = 3.8  # most clicks are closer than this to the middle, so these places are tried first
 _SURE = 0.76  # a correlation that ends the search; a cochlea of the wrong side reaches about 0.7
+_SIZES = (0.0, -2.0)  # in standard deviations; the mean fits into a large cochlea, but not into a small one
 _HOPELESS = 0.15  # how far behind the best a settled pose is dropped
 
 
@@ -28,6 +31,7 @@ class Guesses:
     poses: list[Cochlea]  # the best first
     bright_fluid: bool
     correlation: float  # of the best
+    size: float  # of all, in standard deviations
 
 
 def poses_through(
@@ -46,8 +50,9 @@ def poses_through(
     shifts = ball(1.0, 0.5)
     axes, middles = np.repeat(axes, len(shifts), axis=0), (middles[:, None] + shifts).reshape(-1, 3)
     return _first_sure(
-        _best(axes, middles, correlator.correlations(axes, middles), bright)
-        for correlator, bright in _views(patch, bright_fluid, [patch.is_coarse])
+        _best(axes, middles, size, *view)
+        for view in _views(patch, bright_fluid, [patch.is_coarse])
+        for size in _SIZES
     )
 
 
@@ -59,32 +64,52 @@ def poses_near(
     shifts = ball(reach_mm, _PLACE_STEP_MM)
     is_close = np.linalg.norm(shifts, axis=1) < _CLOSE_MM
     for view in _views(patch, bright_fluid, coarse):
-        yield _first_sure(_among(point_mm + shifts[part], *view) for part in (is_close, ~is_close))
+        yield _first_sure(
+            _among(point_mm + shifts[part], size, *view) for part in (is_close, ~is_close) for size in _SIZES
+        )
 
 
 def poses_at(patch: Patch, middles_mm: Array) -> Guesses:
     """In a drawing, with the cochlea's middle at or near any of these places."""
-    return _among(middles_mm, Correlator(patch), False)
+    correlator = Correlator(patch)
+    return _first_sure(_among(middles_mm, size, correlator, False) for size in _SIZES)
 
 
 def _views(
     patch: Patch, bright_fluid: bool | None, coarse: list[bool]
 ) -> Iterator[tuple[Correlator, bool | None]]:
-    """A CT in Hounsfield units is first seen with bone for its air. A dry specimen needs it as it is."""
+    """The scan as it is, and with bone in place of its air, whose edge is as dark as fluid.
+
+    Without Hounsfield units, or in a dry specimen, what is darkest may be the duct itself.
+    """
     if patch.in_hounsfield and not bright_fluid:
-        bone = np.nanpercentile(patch.values[::2, ::2, ::2], 97)
-        filled = replace(patch, values=np.where(patch.near_air(AIR_HU), bone, patch.values))
-        yield from ((Correlator(filled, one), False) for one in coarse)
-        bright_fluid, coarse = False, coarse[:1]
-    yield from ((Correlator(patch, one), bright_fluid) for one in coarse)
+        yield from ((Correlator(_air_filled(patch), one), False) for one in coarse)
+        yield Correlator(patch, coarse[0]), False
+        return
+    yield Correlator(patch, coarse[0]), bright_fluid
+    if not bright_fluid:
+        yield Correlator(_air_filled(patch), coarse[0]), False
+    yield from ((Correlator(patch, one), bright_fluid) for one in coarse[1:])
+
+
+def _air_filled(patch: Patch) -> Patch:
+    darkest, bone = np.nanpercentile(patch.values[::2, ::2, ::2], [0.5, 97])
+    air = AIR_HU if patch.in_hounsfield else darkest + _AIR_SHARE * (bone - darkest)
+    return replace(patch, values=np.where(patch.near_air(air), bone, patch.values))
 
 
 def _first_sure(tries: Iterator[Guesses]) -> Guesses:
-    first = next(tries)
-    return first if first.correlation > _SURE else max([first, *tries], key=lambda one: one.correlation)
+    best = next(tries)
+    while best.correlation <= _SURE and (other := next(tries, None)):
+        best = max(best, other, key=lambda one: one.correlation)
+    return best
 
 
-def _among(middles_mm: Array, correlator: Correlator, bright_fluid: bool | None) -> Guesses:
+def _scale(size: float) -> float:
+    return 1 + SIZE_SPREAD * size
+
+
+def _among(middles_mm: Array, size: float, correlator: Correlator, bright_fluid: bool | None) -> Guesses:
     """Every orientation at every place, and then the best of them, settled."""
     heights, around = 1 - (2 * np.arange(_AXES) + 1) / _AXES, np.pi * (3 - np.sqrt(5)) * np.arange(_AXES)
     angles = [
@@ -93,15 +118,15 @@ def _among(middles_mm: Array, correlator: Correlator, bright_fluid: bool | None)
         for spin in 2 * np.pi * np.arange(_SPINS) / _SPINS
     ]
     rotations = Rotation.from_euler("ZYZ", angles).as_matrix()
-    table = correlator.table(rotations, middles_mm, _PLACE_STEP_MM)
+    table = correlator.table(rotations, middles_mm, _PLACE_STEP_MM, _scale(size))
     every, seeds = np.concatenate([rotations, -rotations]), []
     for sign in _signs(bright_fluid):
         places = (sign * table).argmax(axis=1)
         scores = sign * table[np.arange(len(table)), places]
         seeds += [(k, places[k]) for k in _distinct(every, middles_mm[places], scores, _SEEDS, 25.0)]
     turns, places = np.transpose(seeds)
-    axes, middles = correlator.settled(every[turns], middles_mm[places])
-    return _best(axes, middles, correlator.correlations(axes, middles), bright_fluid, _HOPELESS)
+    axes, middles = correlator.settled(every[turns], middles_mm[places], _scale(size))
+    return _best(axes, middles, size, correlator, bright_fluid, _HOPELESS)
 
 
 def _signs(bright_fluid: bool | None) -> tuple[int, ...]:
@@ -109,8 +134,14 @@ def _signs(bright_fluid: bool | None) -> tuple[int, ...]:
 
 
 def _best(
-    axes: Array, middles_mm: Array, correlations: Array, bright_fluid: bool | None, behind: float = 2.0
+    axes: Array,
+    middles_mm: Array,
+    size: float,
+    correlator: Correlator,
+    bright_fluid: bool | None,
+    behind: float = 2.0,
 ) -> Guesses:
+    correlations = correlator.correlations(axes, middles_mm, _scale(size))
     if bright_fluid is None:
         bright_fluid = bool(-correlations.min() > correlations.max() + _BRIGHT_MARGIN)
     scores, is_right = -correlations if bright_fluid else correlations, np.linalg.det(axes) > 0
@@ -120,8 +151,9 @@ def _best(
         for k in _distinct(axes[side], middles_mm[side], scores[side], _KEPT, 40.0)
     ]
     chosen = sorted((k for k in chosen if scores[k] >= scores.max() - behind), key=lambda k: -scores[k])
-    poses = [Cochlea(mean_sections(), axes[k], middles_mm[k] - axes[k] @ MIDDLE) for k in chosen]
-    return Guesses(poses, bright_fluid, float(scores.max()))
+    sections, middle = deformed(np.array([size])), _scale(size) * MIDDLE
+    poses = [Cochlea(sections, axes[k], middles_mm[k] - axes[k] @ middle) for k in chosen]
+    return Guesses(poses, bright_fluid, float(scores.max()), size)
 
 
 def _distinct(axes: Array, middles_mm: Array, scores: Array, count: int, apart_deg: float) -> list[int]:
@@ -129,6 +161,11 @@ def _distinct(axes: Array, middles_mm: Array, scores: Array, count: int, apart_d
     chosen, left = list[int](), np.argsort(-scores)
     while len(left) and len(chosen) < count:
         chosen.append(best := left[0])
-        turned = np.einsum("kij,ij->k", axes[left], axes[best]) < 1 + 2 * np.cos(np.radians(apart_deg))
+        turned = is_turned(axes[left], axes[best], apart_deg)
         left = left[turned | (np.linalg.norm(middles_mm[left] - middles_mm[best], axis=1) > 2)]
     return chosen
+
+
+def is_turned(axes: Array, other: Array, least_deg: float) -> np.ndarray:
+    """Whether axes (..., 3, 3) are turned from the other by more than this. Mirrored ones always are."""
+    return np.einsum("...ij,ij->...", axes, other) < 1 + 2 * np.cos(np.radians(least_deg))

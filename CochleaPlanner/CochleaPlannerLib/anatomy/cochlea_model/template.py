@@ -68,7 +68,7 @@ def _standardised(values: Array) -> Array:
 
 
 class Correlator:
-    """Compares a patch with the mean cochlea. Poses are axes and the place of the middle."""
+    """Compares a patch with the mean cochlea at some scale. Poses are axes and the place of its middle."""
 
     def __init__(self, patch: Patch, coarse: bool = False) -> None:
         self._coarse = coarse
@@ -83,22 +83,22 @@ class Correlator:
         places = np.rint((points_mm - self._corner_mm) / SPACING_MM).astype(np.intp)
         return np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), self._values.shape, mode="clip")
 
-    def _sampled(self, axes: Array, middles_mm: Array) -> np.ndarray:
-        return self._cells(_samples(self._coarse)[0] @ axes.swapaxes(1, 2) + middles_mm[:, None])
+    def _sampled(self, axes: Array, middles_mm: Array, scale: float) -> np.ndarray:
+        return self._cells(scale * _samples(self._coarse)[0] @ axes.swapaxes(1, 2) + middles_mm[:, None])
 
-    def correlations(self, axes: Array, middles_mm: Array) -> Array:
+    def correlations(self, axes: Array, middles_mm: Array, scale: float) -> Array:
         """Of poses (k, 3, 3) and (k, 3)."""
-        seen = self._values.take(self._sampled(axes, middles_mm))
+        seen = self._values.take(self._sampled(axes, middles_mm, scale))
         return _standardised(seen) @ _samples(self._coarse)[1] / _SAMPLES
 
-    def settled(self, axes: Array, middles_mm: Array) -> tuple[Array, Array]:
+    def settled(self, axes: Array, middles_mm: Array, scale: float) -> tuple[Array, Array]:
         """Each pose, moved to the nearest peak of its correlation by Gauss-Newton steps."""
         offsets, brightness = _samples(self._coarse)
         gradients = np.stack(np.gradient(self._values, SPACING_MM), axis=-1).reshape(-1, 3)
         for _ in range(_SETTLING_STEPS):
-            cells = self._sampled(axes, middles_mm)
+            cells = self._sampled(axes, middles_mm, scale)
             seen, slopes = self._values.take(cells), gradients.take(cells, axis=0) @ axes
-            columns = np.concatenate([np.cross(offsets, slopes), slopes, seen[..., None]], axis=2)
+            columns = np.concatenate([np.cross(scale * offsets, slopes), slopes, seen[..., None]], axis=2)
             columns -= columns.mean(axis=1, keepdims=True)
             columns /= np.maximum(seen.std(axis=1), 1e-6)[:, None, None]
             normal = columns.swapaxes(1, 2) @ columns / _SAMPLES + np.diag(_DAMPING)
@@ -109,10 +109,10 @@ class Correlator:
             axes = axes @ Rotation.from_rotvec(change[:, :3]).as_matrix()
         return axes, middles_mm
 
-    def table(self, rotations: Array, middles_mm: Array, step_mm: float) -> Array:
+    def table(self, rotations: Array, middles_mm: Array, step_mm: float, scale: float) -> Array:
         """The correlations (2k, m) of k rotations, and then of their negatives, at each of m places."""
-        offsets = ball(_REACH_MM, step_mm)
-        cells = np.rint(offsets.astype(np.float32) @ (rotations / SPACING_MM).astype(np.float32))
+        offsets = ball(scale * _REACH_MM, step_mm)
+        cells = np.rint(offsets.astype(np.float32) @ (rotations / (scale * SPACING_MM)).astype(np.float32))
         side = 2 * _HALF + 1
         index = ((cells + _HALF) @ np.array([side * side, side, 1], np.float32)).astype(np.int32)
         brightness, weights = (volume.take(index) for volume in _picture(self._coarse))
