@@ -29,6 +29,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaCommonLib/mrml/views.py
   CochleaCommonLib/mrml/world.py
   CochleaCommonLib/panel/__init__.py
+  CochleaCommonLib/panel/advice.py
   CochleaCommonLib/panel/base.py
   CochleaCommonLib/panel/bindings.py
   CochleaCommonLib/panel/case_watch.py

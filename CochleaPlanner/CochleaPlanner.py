@@ -113,6 +113,31 @@ class CochleaPlannerTest(ScriptedLoadableModuleTest):
         logic.useEar("right")
         self.assertEqual(logic.scala(), scala)
 
+    def test_aWholeCochleaGivesItsScalaTympani(self) -> None:
+        from CochleaPlannerLib.anatomy.synthetic_ct import demo_cochlea
+        from CochleaPlannerLib.logic import CochleaPlannerLogic
+
+        self.delayDisplay("Finding the scala tympani in a segmentation of both scalae")
+        logic = CochleaPlannerLogic()
+        scala = logic.trace(logic.setMask(demo_cochlea()))
+        self.assertEqual((scala.anatomy.side, scala.verdict.level), ("right", "good"))
+        self.assertAlmostEqual(scala.anatomy.b_mm or 0, 6.8, delta=0.4)
+        self.assertLess(scala.anatomy.volume_mm3, 45)  # both together hold twice that
+
+    def test_aPlugInAnMriIsNamedAndNotPlannedThrough(self) -> None:
+        import numpy as np
+
+        from CochleaCommonLib.errors import InputError
+        from CochleaCommonLib.mrml import world
+        from CochleaPlannerLib.anatomy.synthetic_ct import demo_ct, demo_plug
+        from CochleaPlannerLib.logic import CochleaPlannerLogic
+
+        self.delayDisplay("One click in an MRI whose basal turn is closed at 180°")
+        logic, (ct, landmarks) = CochleaPlannerLogic(), demo_ct()
+        found = logic.proposeLandmarks(logic.setImage(2000 - demo_plug(ct, 180.0)), landmarks.apex_mm)
+        self.assertLess(np.linalg.norm(world.points_of(found)[1] - landmarks.apex_mm), 1.0)
+        self.assertRaisesRegex(InputError, r"From 1[5-7]\d° .* holds no fluid", logic.run)
+
 
 def __getattr__(name: str) -> Any:
     if name == "CochleaPlannerLogic":

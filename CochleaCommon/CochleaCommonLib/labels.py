@@ -2,7 +2,7 @@
 
 import re
 
-_UNIT_ENDING = re.compile(r"(_(mm2?|deg|mN|mpa|s|hz|per|percent))+$")
+_UNIT_ENDING = re.compile(r"(_(mm2?|deg|mN|mpa|s|ms|g|hz|per|percent))+$")
 
 
 def label_of(field_name: str) -> str:

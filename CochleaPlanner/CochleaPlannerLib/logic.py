@@ -1,5 +1,7 @@
 """CochleaPlannerLogic: from a CT in the scene to the scala tympani, the whole case and its report."""
 
+from typing import Any
+
 import numpy as np
 import SimpleITK as sitk
 import slicer
@@ -10,6 +12,7 @@ from CochleaCommonLib.files import PathLike
 from CochleaCommonLib.mrml import host, provenance
 from CochleaCommonLib.progress import Progress, silent
 from CochleaCommonLib.steps import Steps, work
+from CochleaCommonLib.surfaces import read_surface
 from InsertionSimLib.logic import InsertionSimLogic
 from InsertionSimLib.mechanics.scenario import Scenario
 
@@ -17,6 +20,7 @@ from .anatomy.synthetic_ct import demo_ct
 from .case.cohort import run_batch
 from .case.cohort_case import Cells
 from .imaging.inputs import input_kind
+from .imaging.labelmaps import read_mask
 from .imaging.volumes import read_volume
 from .mrml import anatomy_views, both_ears, reporting, whole_case
 from .mrml.anatomy_logic import AnatomyLogic, LandmarksInput, ScalaInput, ScalaNodes
@@ -65,8 +69,8 @@ class CochleaPlannerLogic(AnatomyLogic):
         """Every step up to the plan that is missing or stale. It stops at a result whose quality is bad."""
         self.useScenario(scenario)
         self.setInputs(ct, landmarks)
-        if ct is not None and not self.usesOwnSegmentation():
-            self.state.set_reference("scala", None)
+        if ct is not None:
+            self.useScan()
         self.finish(self.runSteps(), progress)
 
     def useEar(self, ear: int | str) -> None:
@@ -76,8 +80,8 @@ class CochleaPlannerLogic(AnatomyLogic):
         """
         both_ears.use(ear)
 
-    def openScan(self, path: PathLike, *, progress: Progress = silent) -> Volume:
-        """Add a scan to the scene and choose it: a NRRD, NIfTI or MetaImage file, or DICOM."""
+    def openFile(self, path: PathLike, *, progress: Progress = silent) -> Volume | ScalaInput:
+        """Add a scan, a label map or a surface to the scene, and choose it. A scan may be a DICOM series."""
         return self.finish(self.openSteps(path), progress)
 
     def useScenario(self, scenario: Scenario | PathLike | None) -> None:
@@ -127,18 +131,22 @@ class CochleaPlannerLogic(AnatomyLogic):
         )
         self.state.set_reference("landmarks", points)
         self.setInputs(ct, landmarks)
-        if not self.usesOwnSegmentation():
-            self.state.set_reference("scala", None)
+        self.useScan()
         self.showScan(whole=True)
         anatomy_views.centre_on(np.add(landmarks.round_window_mm, landmarks.apex_mm) / 2, 20.0)
         return ct, points
 
-    def openSteps(self, path: PathLike) -> Steps[Volume]:
-        image = yield work(_read_scan, path)
+    def openSteps(self, path: PathLike) -> Steps[Volume | ScalaInput]:
+        kind, content = yield work(_read_file, path)
+        if kind != "ct":
+            # An earlier one stays as it is, like an earlier scan.
+            self.state.set_reference("image.surface" if kind == "surface" else "image.mask", None)
+            given = self.setSurface(content) if kind == "surface" else self.setMask(content)
+            anatomy_views.look_at(given)
+            return given
         self.state.set_reference("landmarks", None)  # they were placed in another scan
-        if not self.usesOwnSegmentation():
-            self.state.set_reference("scala", None)
-        ct = self._addScan(image, "Scan", None)
+        self.useScan()
+        ct = self._addScan(content, "Scan", None)
         self.showScan(whole=True)
         return ct
 
@@ -172,10 +180,7 @@ class CochleaPlannerLogic(AnatomyLogic):
         return scala
 
 
-def _read_scan(path: PathLike, progress: Progress) -> sitk.Image:
-    if input_kind(path) in ("labelmap", "surface"):
-        raise InputError(
-            f"{path} is a segmentation or a surface, not a scan; drop it on Slicer's window, and choose "
-            "it as the scala tympani."
-        )
-    return read_volume(path, progress=progress)
+def _read_file(path: PathLike, progress: Progress) -> tuple[str, Any]:
+    if (kind := input_kind(path)) == "ct":
+        return kind, read_volume(path, progress=progress)
+    return kind, read_surface(path) if kind == "surface" else read_mask(path)

@@ -11,16 +11,18 @@ from PyQt5.QtCore import QPoint
 
 from CochleaCommonLib import se3
 from CochleaCommonLib.arrays import unit
+from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.meshes import to_mesh
-from CochleaCommonLib.mrml import world
+from CochleaCommonLib.mrml import views, world
 from CochleaCommonLib.surfaces import write_surface
-from CochleaPlannerLib import Landmarks, mean_scala_surface
+from CochleaCommonLib.verdict import Verdict
+from CochleaPlannerLib import Landmarks, Segmentation, mean_scala_surface
 from CochleaPlannerLib.logic import CochleaPlannerLogic
-from CochleaPlannerLib.mrml import landmark_list, segments
+from CochleaPlannerLib.mrml import landmark_list, reporting, segments
 from InsertionSimLib.files.forecast_file import headline_of
 from InsertionSimLib.logic import InsertionSimLogic
 from InsertionSimLib.mechanics.settings import Cone, Search, Settings
-from LumenFitLib.logic import spiral_of
+from LumenFitLib.logic import LumenFitLogic, spiral_of
 from LumenFitLib.mesh import lumen_surface
 from LumenFitLib.mrml.generated import hook_lumen
 from qt_host import a_slicer_app  # noqa: F401
@@ -146,6 +148,49 @@ def test_a_scan_is_opened_and_a_cancelled_placement_loses_no_landmark(a_slicer_a
     app.open("LumenFit")
     np.testing.assert_allclose(landmark_list.positions(logic.landmarkList()), [[1, 2, 3], [7, 8, 9]])
     assert app.scene.GetNumberOfNodesByClass("vtkMRMLMarkupsFiducialNode") == 1
+
+
+def test_a_phantom_is_opened_in_the_first_panel_and_entered_through_its_mouth(a_slicer_app, real_data):
+    app, logic = a_slicer_app, CochleaPlannerLogic()
+    ui = app.open("CochleaPlanner").panel.ui
+    logic.setImage(sitk.Image(6, 6, 6, sitk.sitkInt16))
+    app.file_answers.append(real_data / "phantom/solid.stl")
+    app.click(ui.openButton)
+    app.wait_for_work()
+    assert "Surface, as given" in ui.givenLabel.text and ui.runButton.enabled and not ui.reportButton.enabled
+    with pytest.raises(InputError, match="scala, labyrinth, phantom"):
+        logic.setKind("mri")
+    logic.trace()
+    opening = LumenFitLogic().opening()
+    assert opening.diameter_mm == pytest.approx(1.3, abs=0.03)
+    assert opening.direction == pytest.approx((1, 0, 0), abs=0.02)
+    app.click(ui.useScanButton)
+    assert not ui.givenLabel.visible and ui.runHint.text == "Place the round window and the apex."
+
+
+def test_a_label_map_is_opened_where_it_lies(a_scene, tmp_path):
+    voxels = np.zeros((20, 22, 24), np.uint8)
+    voxels[4:12, 6:16, 10:22] = 3
+    ijk_to_ras = MOTION @ np.diag([0.1, 0.1, 0.1, 1])
+    sitk.WriteImage(world.image_from(voxels, ijk_to_ras), tmp_path / "ear.nrrd")
+    node, bounds = CochleaPlannerLogic().openFile(tmp_path / "ear.nrrd"), np.zeros(6)
+    node.GetRASBounds(bounds)
+    middle = se3.transform(ijk_to_ras, np.array([15.5, 10.5, 7.5]))
+    assert bounds.reshape(3, 2).mean(axis=1) == pytest.approx(middle, abs=0.01)
+    assert CochleaPlannerLogic().givenScala() is node
+    assert views.view_node("vtkMRMLCameraNode", "1").GetFocalPoint() == pytest.approx(middle, abs=0.01)
+
+
+def test_a_correction_keeps_the_doubts_about_the_scan(a_scene):
+    logic, mask = CochleaPlannerLogic(), sitk.Image(6, 6, 6, sitk.sitkUInt8) + 1
+    landmarks, verdict = Landmarks((0, 0, 0), (4, 4, 4)), Verdict("bad", ("There is metal.",))
+    found = Segmentation(mask, lumen_surface(hook_lumen()), "left", landmarks, verdict, 0.5)
+    logic.storeSegmentation(found, logic.inputsOf("segment"))
+    assert logic.segmentationVerdict() == verdict
+    mask[0, 0, 0] = 0
+    segments.set_mask(logic.state.reference("segmentation"), mask)
+    content = reporting.content_of(logic)
+    assert not content.rejected and content.warnings == ["Found before your correction: There is metal."]
 
 
 def test_without_a_bony_wall_the_diameters_end_on_the_scalas_outline(a_scene):

@@ -31,10 +31,19 @@ def in_duct(cochlea, first_deg, last_deg, part):
     return where
 
 
-def verdict_with(an_ear, first_deg, last_deg, part, value=BONE_HU, scan=lambda ct: ct):
+def segmented_with(an_ear, first_deg, last_deg, part, value=BONE_HU, scan=lambda ct: ct):
     ct, landmarks, cochlea = an_ear
     ct = painted(ct, cochlea, in_duct(cochlea, first_deg, last_deg, part), value)
-    return segment_ct(scan(ct), landmarks).verdict
+    return segment_ct(scan(ct), landmarks)
+
+
+def verdict_with(*arguments, **keywords):
+    return segmented_with(*arguments, **keywords).verdict
+
+
+def angles_reached(cochlea, found):
+    distances, angles = shape.turn_distances(cochlea.sections, cochlea.to_own(to_mesh(found.surface).points))
+    return np.take_along_axis(angles, distances.argmin(axis=0)[None], 0)[0]
 
 
 def angles_in(finding):
@@ -43,7 +52,9 @@ def angles_in(finding):
 
 @pytest.mark.parametrize("span", [(10, 100), (150, 170), (300, 400)])
 def test_a_plug_in_the_scala_tympani_is_named_with_its_angles(an_ear, span):
-    verdict = verdict_with(an_ear, *span, "tympani")
+    found = segmented_with(an_ear, *span, "tympani")
+    verdict = found.verdict
+    assert np.percentile(angles_reached(an_ear[2], found), 95) < span[0] + 5
     assert verdict.level == "bad" and "scala tympani holds bone" in verdict.findings[0]
     assert angles_in(verdict.findings[0]) == pytest.approx(span, abs=15)
 
@@ -67,9 +78,7 @@ def test_the_scala_ends_where_the_turns_do(an_ear):
     ct, landmarks, cochlea = an_ear
     found = segment_ct(painted(ct, cochlea, in_duct(cochlea, 560, 1000, "both"), BONE_HU), landmarks)
     assert found.verdict.level == "doubtful"
-    distances, angles = shape.turn_distances(cochlea.sections, cochlea.to_own(to_mesh(found.surface).points))
-    reached = np.take_along_axis(angles, distances.argmin(axis=0)[None], 0)[0]
-    assert 480 < np.percentile(reached, 99) < 565
+    assert 480 < np.percentile(angles_reached(cochlea, found), 99) < 565
 
 
 def test_the_model_does_not_coil_into_the_modiolus_in_place_of_missing_turns(an_ear):

@@ -64,3 +64,26 @@ def test_the_host_refuses_what_pythonqt_refuses(a_slicer_app):
     button.click()
     with pytest.raises(ZeroDivisionError):
         a_slicer_app.settle()
+
+
+def test_every_option_that_a_message_advises_has_a_way_in_the_panels(a_slicer_app):
+    from CochleaCommonLib.panel import advice
+
+    labels = {
+        re.sub("[:…]$", "", control.text())
+        for name in PANELS
+        for control in unwrap(a_slicer_app.open(name).panel.root).findChildren(
+            (QtWidgets.QLabel, QtWidgets.QAbstractButton)
+        )
+    }
+    assert set(advice.controls().values()) <= labels
+    of_commands = re.compile(r"commands|bridges|cli\.py|packages\.py|case.(reading|folder|cohort)")
+    advised = {
+        option
+        for path in ROOT.glob("*/*Lib/**/*.py")
+        if not of_commands.search(str(path.relative_to(ROOT)))
+        for option in re.findall(r"""[ "(](--[a-z][a-z-]*)""", path.read_text("utf-8"))
+    }
+    assert advised == {*advice.controls(), *advice.FOR_READING, *advice.FOR_UNITS}
+    assert advice.for_panels("Pass --kind x.") == "Pass --kind x. In the panels, use “It shows” for --kind."
+    assert advice.for_panels("a/--kind.stl is empty.") == "a/--kind.stl is empty."

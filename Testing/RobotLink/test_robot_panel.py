@@ -153,6 +153,20 @@ def test_the_check_a_retry_and_a_stop_that_is_always_in_reach(a_slicer_app, tmp_
         assert logic.snapshot.stop.reason == reason and not logic.snapshot.armed
 
 
+def test_the_expert_settings_are_reset(a_slicer_app):  # noqa: F811
+    app, panel = a_slicer_app, a_slicer_app.open("RobotLink").panel
+    ui, stored = panel.ui, panel.state.settings
+    assert not ui.resetButton.enabled
+    panel.logic.configure(Limits(force_limit_mN=30, tracking_mm=2), StreamSettings(allow_zero_crc=True))
+    app.expand(ui.expertSection)
+    app.type(ui.deviceEdit, "ATI")
+    app.choose(ui.benchSensorCombo, "Ideal")
+    app.click(ui.resetButton)
+    assert (stored(StreamSettings), stored(BenchSettings)) == (StreamSettings(), BenchSettings())
+    assert stored(Limits) == Limits(force_limit_mN=30)  # which is no expert setting
+    assert ui.deviceEdit.text == "FORCE" and not ui.resetButton.enabled
+
+
 def test_a_hung_controller_is_killed_behind_its_launcher(tmp_path, monkeypatch):
     launcher = tmp_path / "PythonSlicer"
     launcher.write_text(

@@ -17,7 +17,7 @@ from ..errors import CochleaError
 from ..mrml import ears, provenance
 from ..mrml.module_logic import ModuleLogic
 from ..steps import BackgroundRun, Steps
-from . import dialogs, packages, rich_text
+from . import advice, dialogs, packages, rich_text
 from .bindings import Bindings
 from .case_watch import CaseWatch, name_keeper
 
@@ -161,7 +161,7 @@ class Panel[Logic: ModuleLogic]:
         try:
             yield
         except CochleaError as error:
-            dialogs.show_error(sentence(str(error)), getattr(error, "details", ""))
+            dialogs.show_error(advice.for_panels(sentence(str(error))), getattr(error, "details", ""))
         except Exception as error:
             message = _("Internal failure ({error}); please report it.").format(error=repr(error))
             dialogs.show_error(message, traceback.format_exc())

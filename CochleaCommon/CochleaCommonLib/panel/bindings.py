@@ -21,6 +21,7 @@ class Bindings:
         self._guarded = guarded
         self._shows: list[Callable[[], None]] = []
         self.expert_fields: list[tuple[type, str]] = []  # those of the forms, which `reset` resets
+        self.expert_keys: list[str] = []  # of the parameter node, which it removes
 
     def show(self) -> None:
         """Bring every bound control up to date, without writing anything back."""
@@ -40,9 +41,12 @@ class Bindings:
         """`defaults` holds the settings to return to, where these are not the class's own."""
         for kind, name, value in self._changed_fields(defaults):
             self._state.change_settings(kind, **{name: value})
+        for key in self.expert_keys:
+            self._state.set(key, None)
 
     def lacks_for_reset(self, defaults: Mapping[type, Any]) -> str | None:
-        return None if self._changed_fields(defaults) else _("None of these settings has been changed.")
+        is_changed = self._changed_fields(defaults) or any(map(self._state.get, self.expert_keys))
+        return None if is_changed else _("None of these settings has been changed.")
 
     def _changed_fields(self, defaults: Mapping[type, Any]) -> list[tuple[type, str, Any]]:
         kinds = {kind for kind, _name in self.expert_fields}
@@ -92,6 +96,22 @@ class Bindings:
                 line_edit.text = self._state.get(key, default)
 
         self.custom(line_edit, "textEdited(QString)", show, lambda text: self._state.set(key, text))
+
+    def words(self, line_edit: Any, kind: type, name: str) -> None:
+        """A field of a settings dataclass that holds a text, or several, which are typed with commas."""
+
+        def value_of(text: str) -> str | tuple[str, ...]:
+            words = tuple(filter(None, map(str.strip, text.split(","))))
+            return text.strip() if isinstance(getattr(kind(), name), str) else words
+
+        def show() -> None:
+            if value_of(line_edit.text) != (value := getattr(self._state.settings(kind), name)):
+                line_edit.text = value if isinstance(value, str) else ", ".join(value)
+
+        def store(text: str) -> None:
+            self._state.change_settings(kind, **{name: value_of(text)})
+
+        self.custom(line_edit, "textEdited(QString)", show, store)
 
     def choice(self, combo: Any, kind: type, name: str, labels: Mapping[Any, str]) -> None:
         """A field of a settings dataclass. `labels` maps its values to what the user reads."""

@@ -7,6 +7,7 @@ from urllib.parse import quote
 from slicer.i18n import tr as _
 
 from ..tables import pasted_text
+from .advice import for_panels
 
 COPY, FOLD = "copy", "fold"  # the kinds of link
 # Mid tones, which can be read in Slicer's light and dark styles.
@@ -37,7 +38,7 @@ def table_to_copy(rows: Rows, header: Sequence[str] = (), columns: int | None = 
 
 def note(text: str, level: str | None = None) -> str:
     style = f' style="color:{_COLORS[level]}"' if level else ""
-    return f"<div{style}>{escape(text)}</div>"
+    return f"<div{style}>{escape(for_panels(text))}</div>"
 
 
 def bold(text: str) -> str:
@@ -46,14 +47,14 @@ def bold(text: str) -> str:
 
 def finding(level: str, headline: str, details: Iterable[str] = (), last_line: str = "") -> str:
     """A headline with its details beneath. Only the bar beside them has the level's colour."""
-    items = "".join(f"<tr><td>•&nbsp;</td><td>{escape(detail)}</td></tr>" for detail in details)
+    items = "".join(f"<tr><td>•&nbsp;</td><td>{escape(for_panels(line))}</td></tr>" for line in details)
     beneath = (
         f'<table cellspacing="0" cellpadding="1" style="margin-top:3px">{items}</table>' if items else ""
     )
     return (
         f'<table width="100%" cellspacing="0" style="margin-bottom:3px"><tr>'
         f'<td width="4" bgcolor="{_COLORS[level]}"></td>'
-        f'<td style="padding-left:6px">{bold(headline)}{beneath}{last_line}</td></tr></table>'
+        f'<td style="padding-left:6px">{bold(for_panels(headline))}{beneath}{last_line}</td></tr></table>'
     )
 
 

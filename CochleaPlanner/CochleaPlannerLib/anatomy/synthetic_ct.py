@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from CochleaCommonLib.arrays import Array
 
-from .cochlea_model.shape import Cochlea, capsule, mean_sections, turn_distances
+from .cochlea_model.patch import LPS
+from .cochlea_model.shape import MIDDLE, Cochlea, capsule, mean_sections, turn_distances
 from .landmarks import Landmarks
 
 BONE_HU, FLUID_HU, AIR_HU, MODIOLUS_HU = 1900.0, 30.0, -1000.0, 600.0
@@ -17,9 +18,32 @@ _HALF_FIELD_MM = 8.0
 
 def demo_ct() -> tuple[sitk.Image, Landmarks]:
     """The mean cochlea as a right ear, lying about as it does in a head."""
-    axes = Rotation.from_euler("zxz", [150, -80, -55], degrees=True).as_matrix()
-    cochlea = Cochlea(mean_sections(), axes, np.array([32.0, -8.0, -25.0]))
+    cochlea = _demo_cochlea()
     return render_ct(cochlea), Landmarks(*cochlea.to_ras(cochlea.own_landmarks()).round(2))
+
+
+def demo_cochlea() -> sitk.Image:
+    """The same cochlea with both its scalae, as a mask."""
+    cochlea, spacing, count = _demo_cochlea(), 0.2, 70
+    corner = cochlea.to_ras(MIDDLE) - spacing * count / 2
+    points = cochlea.to_own(corner + spacing * np.indices((count,) * 3).reshape(3, -1).T)
+    inside = turn_distances(cochlea.sections, points, 0.1)[0].min(axis=0) < 0
+    return _image(inside.reshape((count,) * 3).astype(np.uint8), corner, np.full(3, spacing))
+
+
+def demo_plug(ct: sitk.Image, angle_deg: float) -> sitk.Image:
+    """A copy of the demo's CT with a ball of bone in the scala tympani."""
+    cochlea, voxels = _demo_cochlea(), sitk.GetArrayFromImage(ct).T
+    centre = cochlea.to_ras(cochlea.scala_rings(angle_deg, angle_deg)[0].mean(axis=0))
+    corner, spacing = ct.GetOrigin() * LPS, np.array(ct.GetSpacing())
+    points = corner + spacing * np.moveaxis(np.indices(voxels.shape), 0, -1)
+    voxels[np.linalg.norm(points - centre, axis=-1) < 0.9] = BONE_HU
+    return _image(voxels, corner, spacing)
+
+
+def _demo_cochlea() -> Cochlea:
+    axes = Rotation.from_euler("zxz", [150, -80, -55], degrees=True).as_matrix()
+    return Cochlea(mean_sections(), axes, np.array([32.0, -8.0, -25.0]))
 
 
 def render_ct(
@@ -55,8 +79,12 @@ def scan(tissue_hu: Array, corner_mm: Array, spacing_mm: tuple[float, float, flo
         blurred, spacing / FINE_MM, output_shape=tuple(shape), order=1, mode="nearest"
     )
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=voxels.shape), 0.6)
-    image = sitk.GetImageFromArray((voxels + 100 * noise / noise.std()).astype(np.int16).T)
-    image.SetSpacing(spacing.tolist())
-    image.SetOrigin((corner_mm * [-1, -1, 1]).tolist())
-    image.SetDirection(np.diag([-1.0, -1.0, 1.0]).ravel().tolist())
+    return _image((voxels + 100 * noise / noise.std()).astype(np.int16), corner_mm, spacing)
+
+
+def _image(voxels: np.ndarray, corner_mm: Array, spacing_mm: Array) -> sitk.Image:
+    image = sitk.GetImageFromArray(voxels.T)
+    image.SetSpacing(spacing_mm.tolist())
+    image.SetOrigin((corner_mm * LPS).tolist())
+    image.SetDirection(np.diag(LPS).ravel().tolist())
     return image

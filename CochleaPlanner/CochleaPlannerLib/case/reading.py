@@ -25,7 +25,7 @@ from .state import Case
 
 KIND_NAMES = {"ct": "a CT", "labelmap": "a label map", "surface": "a surface", "lumen": "a lumen"}
 _SHAPES = ("scala", "labyrinth", "phantom")
-_SHOWS = {"ct": ("ct", "mri"), "labelmap": _SHAPES, "surface": _SHAPES, "lumen": ()}
+SHOWS = {"ct": ("ct", "mri"), "labelmap": _SHAPES, "surface": _SHAPES, "lumen": ()}
 # The options that only some kinds of input have, with their flags.
 ONLY_FOR = {
     "near_mm": ("--near", ["ct"]),
@@ -97,7 +97,7 @@ def read_case(
         if getattr(options, name) is not None and kind not in only:
             wanted = " or ".join(KIND_NAMES[one] for one in only)
             raise InputError(f"{flag} is for {wanted}, and {path} is {KIND_NAMES[kind]}; leave it out.")
-    if options.kind not in (None, *_SHOWS[kind]):
+    if options.kind not in (None, *SHOWS[kind]):
         raise InputError(
             f"{path} is {KIND_NAMES[kind]}, which cannot show --kind {options.kind}; leave that out."
         )

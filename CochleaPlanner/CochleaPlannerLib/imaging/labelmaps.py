@@ -14,11 +14,11 @@ from CochleaCommonLib.meshes import Mesh, filtered, to_mesh, to_polydata
 
 from .cuts import Cut, cuts_of
 from .formats import in_millimetres, open_volume
-from .grid import Grid, grid_of
+from .grid import Grid, grid_of, image_on
 from .labels import Segment, label_counts, segment_voxels, segments_of
 from .stored import Stored
 
-_SCALA_TYMPANI = re.compile(r"scala ?tympani|\bst\b")
+_SCALA_TYMPANI = re.compile(r"scala ?tympani|^(?:s\.? ?)?tympani$|\bst\b")
 _WHOLE = re.compile(r"^((left|right|l|r|bony|osseous) )*(cochlea|labyrinth|inner ear)( (left|right|l|r))?$")
 _PASS_BAND, _ITERATIONS = 0.03, 30
 
@@ -39,6 +39,13 @@ def read_label(
     stored = in_millimetres(open_volume(path), units)
     box, inside = segment_voxels(stored, _choose(stored, "" if segment is None else str(segment).strip()))
     return _surface(box, inside), cuts_of(stored.grid, box, inside, bool(segments_of(stored)))
+
+
+def read_mask(path: PathLike) -> sitk.Image:
+    """The segment that `read_label` would take, within its bounding box."""
+    stored = in_millimetres(open_volume(path), None)
+    box, inside = segment_voxels(stored, _choose(stored, ""))
+    return image_on(box, inside.astype(np.uint8)) > 0.5
 
 
 def mask_surface(mask: sitk.Image) -> vtkPolyData:
@@ -62,6 +69,14 @@ def _filled_box(mask: sitk.Image) -> tuple[Grid, np.ndarray]:
     return grid_of(mask).cropped((x, y, z)), inside
 
 
+def likeliest[Item](segments: list[Item], names: list[str]) -> list[Item]:
+    """The only segment, or those named as the scala tympani, or else as the cochlea or the labyrinth."""
+    for pattern in (_SCALA_TYMPANI, _WHOLE):
+        if named := [one for one, name in zip(segments, names, strict=True) if pattern.search(_plain(name))]:
+            return named
+    return segments if len(segments) == 1 else []
+
+
 def _choose(stored: Stored, wanted: str) -> Segment:
     segments = segments_of(stored)
     if not segments and wanted.isdecimal() and int(wanted) > 0 and stored.layers == 1:
@@ -74,9 +89,7 @@ def _choose(stored: Stored, wanted: str) -> Segment:
             or [one for one in segments if str(one.value) == wanted]
         )
     else:
-        named = [one for one in segments if _SCALA_TYMPANI.search(_plain(one.name))]
-        named = named or [one for one in segments if _WHOLE.search(_plain(one.name))]
-        found = segments if len(segments) == 1 else named
+        found = likeliest(segments, [one.name for one in segments])
     if len(found) == 1:
         return found[0]
     names = ", ".join(

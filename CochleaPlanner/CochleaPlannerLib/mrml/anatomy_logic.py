@@ -22,6 +22,7 @@ from ..anatomy.measurements import Anatomy, Section
 from ..anatomy.planes import cochlear_planes
 from ..anatomy.scala import Scala
 from ..anatomy.segmentation import Segmentation
+from ..case.reading import SHOWS
 from . import anatomy_views, diameters, landmark_list, segments
 
 _SCALA_TYPES = ("vtkMRMLSegmentationNode", "vtkMRMLModelNode")
@@ -82,8 +83,8 @@ class AnatomyLogic(ModuleLogic):
             return None
         anatomy = _known(Anatomy, stored)
         anatomy = replace(anatomy, sections=tuple(_known(Section, section) for section in stored["sections"]))
-        steps = ("segment", "trace") if self.isAsSegmented() else ("trace",)
-        return ScalaNodes(surface, centerline, anatomy, worst(*filter(None, map(self.verdict, steps))))
+        verdicts = (self.segmentationVerdict(), self.verdict("trace"))
+        return ScalaNodes(surface, centerline, anatomy, worst(*filter(None, verdicts)))
 
     # Inputs
 
@@ -109,13 +110,19 @@ class AnatomyLogic(ModuleLogic):
 
     def setSurface(self, surface: vtkPolyData) -> slicer.vtkMRMLModelNode:
         """Add a vtkPolyData in RAS millimetres to the scene, and choose it as the scala tympani."""
-        model = self.output(
-            "image.surface", "vtkMRMLModelNode", "Scala tympani, as given", Color=segments.COLOR
-        )
+        model = self.output("image.surface", "vtkMRMLModelNode", "Surface, as given", Color=segments.COLOR)
         model.SetAndObservePolyData(surface)
         self.setScala(model)
         self.state.set_reference("landmarks", None)  # they were another ear's
         return model
+
+    def setMask(self, mask: sitk.Image) -> slicer.vtkMRMLSegmentationNode:
+        """Add a mask to the scene as a segmentation, and choose it as the scala tympani."""
+        node = self.output("image.mask", "vtkMRMLSegmentationNode", "Segmentation, as given")
+        segments.set_mask(node, mask, "As given")
+        self.setScala(node)
+        self.state.set_reference("landmarks", None)  # they were another ear's
+        return node
 
     def setScala(self, scala: ScalaInput | None, segment: str | None = None) -> None:
         if scala is not None and scala is not self.state.reference("scala"):
@@ -131,6 +138,22 @@ class AnatomyLogic(ModuleLogic):
                     f'There is no segment "{segment}"; choose one of: {", ".join(names.values())}.'
                 )
             self.state.set("segment_id", matches[0])
+
+    def useScan(self) -> None:
+        """In place of a model or a segmentation of the user's."""
+        if not self.usesOwnSegmentation():
+            self.state.set_reference("scala", None)
+
+    def setKind(self, kind: str | None) -> None:
+        """Say what the chosen input shows, where that is not found by itself. None leaves it to be found.
+
+        A scan is "ct" or "mri". A model or a segment is "scala", "labyrinth" or "phantom".
+        """
+        is_scan = self.givenScala() is None
+        if kind not in (None, *(kinds := SHOWS["ct" if is_scan else "surface"])):
+            chosen = "scan" if is_scan else "model or segment"
+            raise InputError(f'The chosen {chosen} cannot show "{kind}"; give one of {", ".join(kinds)}.')
+        self.state.set("scan_kind" if is_scan else "kind", kind)
 
     def forgetChoices(self) -> None:
         """What was said about another segmentation or model."""
@@ -161,6 +184,10 @@ class AnatomyLogic(ModuleLogic):
             and self.segmentId() == segments.SEGMENT_ID
         )
 
+    def givenScala(self) -> ScalaInput | None:
+        """The user's own model or segmentation, if that is used in place of the scan."""
+        return None if self.usesOwnSegmentation() else self.state.reference("scala")
+
     def isCorrected(self) -> bool:
         """Whether our segment was changed after it was made."""
         own = self.state.reference("segmentation")
@@ -170,6 +197,15 @@ class AnatomyLogic(ModuleLogic):
 
     def verdict(self, step: str) -> Verdict | None:
         return self.state.verdict(f"verdict.{step}")
+
+    def segmentationVerdict(self) -> Verdict | None:
+        """None unless our segment is used. A correction lets a plan go ahead, but the doubts remain."""
+        verdict = self.verdict("segment") if self.usesOwnSegmentation() else None
+        if verdict is None or not self.isCorrected():
+            return verdict
+        if verdict.level == "good":
+            return None
+        return Verdict("doubtful", tuple(f"Found before your correction: {one}" for one in verdict.findings))
 
     # What each step lacks, as a sentence, or None.
 
@@ -254,6 +290,7 @@ class AnatomyLogic(ModuleLogic):
         for role, shown in (
             ("segmentation.surface", False),
             ("image.surface", False),
+            ("image.mask", False),
             ("surface", True),
             ("centerline", True),
         ):

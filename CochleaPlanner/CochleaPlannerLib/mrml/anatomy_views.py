@@ -20,11 +20,23 @@ def show_ct(ct: Any) -> None:
 
 
 def show_whole(volume: Any) -> None:
-    bounds = np.zeros(6)
-    volume.GetRASBounds(bounds)
     for name, orientation in SLICE_VIEWS.items():
         views.view_node("vtkMRMLSliceNode", name).SetOrientation(orientation)
-    centre_on((bounds[::2] + bounds[1::2]) / 2, float(np.max(bounds[1::2] - bounds[::2])))
+    centre_on(*_extent(volume))
+
+
+def look_at(node: Any) -> None:
+    """In every view, since scanner coordinates can put an ear a metre from the origin."""
+    show_whole(node)
+    middle, width = _extent(node)
+    camera = views.view_node("vtkMRMLCameraNode", "1").GetCamera()
+    views.aim_camera(camera, middle, np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0]), 1.5 * width)
+
+
+def _extent(node: Any) -> tuple[Array, float]:
+    bounds = np.zeros(6)
+    node.GetRASBounds(bounds)
+    return (bounds[::2] + bounds[1::2]) / 2, float(np.max(bounds[1::2] - bounds[::2]))
 
 
 def centre_on(point_mm: Array, width_mm: float) -> None:

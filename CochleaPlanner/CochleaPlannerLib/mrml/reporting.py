@@ -37,7 +37,8 @@ def lacks(logic: AnatomyLogic) -> str | None:
     lumen = insertion.lumenNodes()
     nodes = [lumen and lumen.stations, insertion.state.reference("plan.text")]
     if _is_ours(logic, lumen):
-        nodes += [logic.state.reference("scala"), logic.state.reference("centerline")]
+        nodes += [logic.state.reference("centerline")]
+        nodes += [logic.state.reference("segmentation")] if logic.usesOwnSegmentation() else []
     if all(node is None for node in nodes):
         return "There is nothing to report yet; run the case first."
     if any(map(provenance.is_node_stale, nodes)):
@@ -111,13 +112,13 @@ def _is_ours(logic: AnatomyLogic, lumen: LumenNodes | None) -> bool:
 def _add_anatomy(case: ReportContent, logic: AnatomyLogic) -> None:
     case.source = "The scala tympani was given as a surface or a segmentation."
     if logic.usesOwnSegmentation():
-        case.source = "The scala tympani was segmented from the CT."
+        case.source = "The scala tympani was segmented from the scan."
         if logic.isCorrected():
-            case.source = "The scala tympani was segmented from the CT, and then corrected."
-        elif (verdict := logic.verdict("segment")) is not None:
+            case.source = "The scala tympani was segmented from the scan, and then corrected."
+        elif (smooth := logic.state.reference("segmentation.surface")) is not None:
+            case.surface = world.surface_in_world(smooth.GetPolyData(), logic.state.reference("scala"))
+        if (verdict := logic.segmentationVerdict()) is not None:
             case.verdicts["Segmentation"] = verdict
-            if (smooth := logic.state.reference("segmentation.surface")) is not None:
-                case.surface = world.surface_in_world(smooth.GetPolyData(), logic.state.reference("scala"))
     if (scala := logic.scala()) is not None:
         case.surface, case.anatomy = world.surface_of(scala.surface), scala.anatomy
         case.centerline_mm, case.spiral = world.curve_of(scala.centerline), spiral_of(scala.centerline)

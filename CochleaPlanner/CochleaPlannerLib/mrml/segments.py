@@ -10,18 +10,20 @@ import vtk
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.mrml import world
 
+from ..imaging.labelmaps import likeliest
+
 SEGMENT_ID = "ScalaTympani"
 COLOR = (1.0, 0.85, 0.2)
 _LABELMAP = "Binary labelmap"
 _ROOM_MM = 5.0
 
 
-def set_mask(node: Any, mask: sitk.Image) -> None:
+def set_mask(node: Any, mask: sitk.Image, name: str = "Scala tympani") -> None:
     """Replace our segment, and keep any others. Segment Editor then works on the mask's fine grid."""
     labelmap = world.fill_image_data(slicer.vtkOrientedImageData(), sitk.Cast(mask != 0, sitk.sitkUInt8))
     labelmap.SetImageToWorldMatrix(world.ijk_to_ras_of(mask))
     segment = slicer.vtkSegment()
-    segment.SetName("Scala tympani")
+    segment.SetName(name)
     segment.SetColor(*COLOR)
     segment.AddRepresentation(_LABELMAP, labelmap)
     content = node.GetSegmentation()
@@ -81,14 +83,9 @@ def names_of(node: Any) -> dict[str, str]:
 
 
 def default_segment(node: Any) -> str | None:
-    """The only one, or the only one that is named like a scala tympani."""
+    """The one that a command would take from a file."""
     names = names_of(node)
-    likely = [
-        key
-        for key, name in names.items()
-        if "tympani" in name.lower() and "chorda" not in name.lower() or name.lower() == "st"
-    ]
-    candidates = list(names) if len(names) == 1 else likely
+    candidates = likeliest(list(names), list(names.values()))
     return candidates[0] if len(candidates) == 1 else None
 
 

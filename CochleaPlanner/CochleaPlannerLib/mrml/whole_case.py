@@ -131,7 +131,7 @@ def _verdicts_before(step: str) -> dict[str, Verdict]:
     anatomy, fitting = AnatomyLogic(), LumenFitLogic()
     lumen = fitting.nodes()
     verdicts = {
-        "segment": anatomy.verdict("segment") if anatomy.isAsSegmented() else None,
+        "segment": anatomy.segmentationVerdict(),
         "trace": anatomy.verdict("trace"),
         "fit": fitting.verdict() if lumen is not None and not lumen.edited else None,
     }

@@ -41,8 +41,9 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         ui, bind, logic = self.ui, self.bind, self.logic
         self.action(ui.setupButton, lambda: packages.ensure(packages.EVERYTHING))
         bind.node(ui.ctSelector, "ct", then=self._scan_chosen)
-        self.action(ui.openButton, self.open_scan)
+        self.action(ui.openButton, self.open_file)
         self.action(ui.sampleButton, self.load_sample)
+        self.action(ui.useScanButton, logic.useScan)
         for _ear in ears.EARS:
             ui.earCombo.addItem("")
         bind.custom(
@@ -77,6 +78,7 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
     def update(self) -> None:
         ui = self.ui
         self._show_setup()
+        self._show_given()
         self._landmarks.update()
         ui.conditionsLabel.text = self._conditions()
         show_text(ui.findingLabel, self._finding())
@@ -90,8 +92,8 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         super().exit()
         self._landmarks.exit()
 
-    def open_scan(self) -> None:
-        if path := self.ask_path(_("Open a scan"), _("All files") + " (*)"):
+    def open_file(self) -> None:
+        if path := self.ask_path(_("Open a scan, a segmentation or a model"), _("All files") + " (*)"):
             self.start(self.logic.openSteps(path))
 
     def load_sample(self) -> None:
@@ -139,6 +141,12 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         )
         self.ui.setupLabel.text = lacking if missing else packages.restart_sentence()
 
+    def _show_given(self) -> None:
+        given = self.logic.givenScala()
+        sentence = _("The plan is made from “{name}”, which needs no scan and no landmarks.")
+        show_text(self.ui.givenLabel, given and sentence.format(name=given.GetName()))
+        self.ui.useScanButton.visible = given is not None and self.logic.lacksCt() is None
+
     def _scan_chosen(self, scan: Any) -> None:
         self.state.set("scan_kind", None)
         anatomy_views.show_ct(scan)
@@ -173,6 +181,12 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
                 *diameters.ROLES,
             ),
             row("segmentation", _("Segmentation"), _("The segment in the slice views."), "segmentation"),
+            Row(
+                "given",
+                _("As given"),
+                _("Your own model or segmentation."),
+                lambda: [self.logic.givenScala()],
+            ),
             row("scala", _("Scala tympani"), _("The surface that was measured."), "surface"),
         ]
 

@@ -33,7 +33,7 @@ class StepsSection:
         panel.action(ui.nextButton, lambda: slicer.util.selectModule("LumenFit"), self._lacks_centerline)
 
     def update(self) -> None:
-        is_given = self._state.reference("scala") is not None and not self._logic.usesOwnSegmentation()
+        is_given = self._logic.givenScala() is not None
         self._ui.kindCombo.visible = self._ui.kindComboTitle.visible = is_given
         show_text(self._ui.segmentationLabel, self._segmentation_summary())
         show_text(self._ui.anatomyLabel, self._anatomy_summary())
@@ -82,14 +82,21 @@ class StepsSection:
         logic = self._logic
         if self._state.reference("segmentation") is None or (verdict := logic.verdict("segment")) is None:
             return None
-        corrected = rich_text.note(_("Corrected since it was made.")) if logic.isCorrected() else None
-        return rich_text.stale(logic.isStale("segment")) + (
-            corrected or rich_text.verdict(verdict.level, verdict.findings)
-        )
+        if logic.isCorrected():
+            doubts = logic.segmentationVerdict()
+            text = rich_text.finding(
+                "doubtful" if doubts else "result",
+                _("Corrected since it was made."),
+                doubts.findings if doubts else (),
+            )
+        else:
+            text = rich_text.verdict(verdict.level, verdict.findings)
+        return rich_text.stale(logic.isStale("segment")) + text
 
     def _anatomy_summary(self) -> str | None:
-        if (scala := self._logic.scala()) is None or (verdict := self._logic.verdict("trace")) is None:
+        if (scala := self._logic.scala()) is None:
             return None
+        verdict = scala.verdict
         rows = [] if verdict.level == "bad" else measurement_rows(scala.anatomy)
         return (
             rich_text.stale(self._logic.isStale("trace"))

@@ -45,9 +45,12 @@ def finding_of(case: ReportContent) -> Finding:
         f"with at most {case.plan.peak_force_mN:.1f} mN of force."
     )
     feeds_on = case.plan.advance_mm[-1] > (planned.advance_mm or 0) + 1e-6
+    harmful = planned.outcome in (Outcome.TIP_FOLD_OVER, Outcome.FORCE_LIMIT, Outcome.END_OF_LUMEN)
+    ending = planned.explanation if feeds_on else _ENDINGS[Outcome(planned.outcome)] or planned.explanation
+    nominal = forecast_lines(case.plan) if forecast else []
     details = [
-        *(forecast_lines(case.plan) if forecast else ()),
-        planned.explanation if feeds_on else _ENDINGS[Outcome(planned.outcome)] or planned.explanation,
+        " ".join([*nominal[:1], ending]),  # so that a harmful ending is never folded away
+        *nominal[1:],
         *_contacts(case.plan, planned),
         _comparison(planned, constant)
         + " That takes no account of the structures to avoid." * ("reach" in case.studies),
@@ -71,7 +74,6 @@ def finding_of(case: ReportContent) -> Finding:
         details.insert(
             0, f"The quality of the {' and the '.join(doubtful)} is doubtful: read the warnings first."
         )
-    harmful = planned.outcome in (Outcome.TIP_FOLD_OVER, Outcome.FORCE_LIMIT, Outcome.END_OF_LUMEN)
     return Finding("doubtful" if doubtful or harmful or unrepeatable else "good", headline, details)
 
 

@@ -9,6 +9,7 @@ from CochleaCommonLib.panel import dialogs, rich_text
 from CochleaCommonLib.panel.base import Panel, show_text
 
 from ..files.force_log import FORCE_UNITS
+from ..files.log_units import DEPTH_UNITS_MM
 from ..logic import InsertionSimLogic
 from ..mechanics.settings import LogSettings, Tool, Uncertainty
 from ..mrml import layout, structures, summary_nodes
@@ -26,8 +27,15 @@ class StudySections:
         bind.number(ui.drawsBox, Uncertainty, "draws")
         bind.number(ui.successBox, Uncertainty, "success_deg")
         bind.check(ui.robustCheck, "robust")
-        units = {"": _("As the header says")} | {unit: unit for unit in FORCE_UNITS}
-        bind.choice(ui.unitCombo, LogSettings, "force_unit", units)
+        for combo, name, units in (
+            (ui.unitCombo, "force_unit", FORCE_UNITS),
+            (ui.depthUnitCombo, "depth_unit", DEPTH_UNITS_MM),
+        ):
+            bind.choice(
+                combo, LogSettings, name, {"": _("As the header says")} | {unit: unit for unit in units}
+            )
+        bind.words(ui.depthColumnEdit, LogSettings, "depth_column")
+        bind.words(ui.forceColumnsEdit, LogSettings, "force_columns")
         arrays = {False: _("One that reaches the logs' depth"), True: _("The chosen one")}
         bind.choice(ui.startCombo, LogSettings, "chosen_array", arrays)
         zeros = {False: _("As under Expert settings"), True: _("From the first contact with the wall")}

@@ -59,6 +59,10 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         self.action(ui.newZeroButton, self._new_zero, partial(self._lacks, "new_zero"))
         self.action(ui.drawBackButton, partial(logic.drawBack, wait=False), partial(self._lacks, "draw_back"))
         self.action(ui.checkButton, partial(logic.checkStep, wait=False), self._lacks_for_checking)
+        self.action(
+            ui.resetButton, lambda: bind.reset({}), lambda: self._lacks_idleness() or bind.lacks_for_reset({})
+        )
+        # It runs in a hidden panel too, so that a link which the console opens has its Stop button.
         self._live_timer = self.timer(50, self._follow)
         self._live_timer.start()
 
@@ -108,6 +112,11 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         bind.form(ui.limitsGroup, Limits, without=["force_limit_mN"])
         bind.form(ui.correctionGroup, CorrectionLaw)
         bind.form(ui.benchGroup, BenchSettings)
+        bind.expert_keys += [*_DEVICE_NAMES, *_SWITCHES, "faults"]
+        bind.expert_fields += [(BenchSettings, name) for name in ("sensor", "sensor_mount")]
+        bind.expert_fields += [
+            (StreamSettings, name) for name in ("force_unit", *_DEVICE_NAMES.values(), *_SWITCHES.values())
+        ]
 
     def _follow(self) -> None:
         try:

@@ -16,7 +16,9 @@ from ..telling import check_text as passed_text
 
 def state_text(now: Snapshot | None, last_words: str | None) -> str:
     if now is None:
-        return (rich_text.note(last_words, "bad") if last_words else "") + rich_text.note(_("Not connected."))
+        return rich_text.finding(
+            "bad" if last_words else "result", _("Not connected."), filter(None, [last_words])
+        )
     names = {
         State.DISCONNECTED: _("Not connected."),
         State.CONNECTED: _("Connected."),
@@ -33,15 +35,12 @@ def state_text(now: Snapshot | None, last_words: str | None) -> str:
     }
     connecting = now.state == State.DISCONNECTED and now.problem is None
     state = f"{now.waiting_for}…" if connecting else names[now.state]
-    notes = [rich_text.note(f"{state} {_('ARMED.')}", "doubtful") if now.armed else rich_text.note(state)]
+    faults = [] if now.problem is None else [str(now.problem)]
     if now.stop is not None:
-        told = now.stop.explanation if now.engaged else f"{now.stop_text} {now.stop.explanation}"
-        notes.append(rich_text.note(told, "bad"))
-    if now.bowed and now.state == State.INSERTED:
-        notes.append(rich_text.note(BOWED, "doubtful"))
-    if now.problem is not None:
-        notes.append(rich_text.note(str(now.problem), "bad"))
-    return "".join(notes)
+        faults[:0] = [now.stop.explanation] if now.engaged else [now.stop_text, now.stop.explanation]
+    doubts = [BOWED] if now.bowed and now.state == State.INSERTED else []
+    level = "bad" if faults else "doubtful" if doubts or now.armed else "result"
+    return rich_text.finding(level, f"{state} {_('ARMED.')}" if now.armed else state, [*faults, *doubts])
 
 
 def bar_text(now: Snapshot | None, last_words: str | None) -> str | None:
@@ -66,11 +65,15 @@ def check_button_text(now: Snapshot | None) -> str:
 
 def check_text(now: Snapshot) -> str | None:
     if now.check_failure is not None:
-        return rich_text.note(now.check_failure, "bad")
+        return rich_text.finding("bad", _("The check failed."), [now.check_failure])
     if now.checked is not None:
         return rich_text.note(passed_text(now.checked))
     under_way = now.check_step != "press" or (now.busy and now.refusals["arm"] and not now.engaged)
-    return rich_text.note(now.next_text, "doubtful") if under_way and now.next_text else None
+    return (
+        rich_text.finding("result", _("The check goes on."), [now.next_text])
+        if under_way and now.next_text
+        else None
+    )
 
 
 def connection_text(now: Snapshot, folder: Path | None) -> str:
@@ -88,8 +91,10 @@ def registration_text(now: Snapshot) -> str:
         rows.append((_("Expected at the entrance"), f"{now.registration.target_error_mm:.3f} mm"))
     if now.noise_mN is not None:
         rows.append((_("Sensor noise"), f"{now.noise_mN:.2f} mN"))
-    refused = rich_text.note(now.tare_failure, "bad") if now.tare_failure else ""
-    warnings = "".join(rich_text.note(warning, "doubtful") for warning in now.warnings)
+    refused = (
+        rich_text.finding("bad", _("The tare was refused."), [now.tare_failure]) if now.tare_failure else ""
+    )
+    warnings = rich_text.finding("doubtful", _("Before you go on:"), now.warnings) if now.warnings else ""
     return (rich_text.table(rows) if rows else "") + refused + warnings
 
 

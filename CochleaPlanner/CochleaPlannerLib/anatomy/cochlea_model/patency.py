@@ -23,7 +23,8 @@ from .shape import ANGLES_DEG, SCALA_END_DEG, at, cartesian, mean_sections
 _ALONG = (ANGLES_DEG >= 0) & (ANGLES_DEG <= SCALA_END_DEG)
 _CORE = np.array([0.2, 0.45, 0.65])  # of the way to the scala's wall, whose place is as uncertain as the fit
 BASAL_DEG, TWO_TURNS_DEG = 450.0, 720.0
-_END_MARGIN_DEG = 30.0  # for the scala's rounded end
+_END_MARGIN_DEG, _BASAL_MARGIN_DEG = 30.0, 15.0  # for the scala's rounded end
+_LEAST_DEG = 5.0  # so that there is something to show
 # Of the duct, over the mean's at the same size. Real ears have heights from 0.93.
 _LOW, _HALVED = 0.8, 0.7
 # Of the mean's rise; real ears have 0.74 or more. Without upper turns the model coils down into the modiolus.
@@ -112,10 +113,10 @@ def through_closures(found: Registration, landmarks_mm: Array | None) -> Registr
 
 
 def open_to_deg(found: Registration) -> float:
-    """Where the scala must end. One that is closed in the basal turn is left whole, to show the fault."""
+    """Where the scala must end, so that no later use of it leads through a closure."""
     closed = _under(openness(found), _reading(found).closed, _reading(found))
     if closed and closed[0][0] < BASAL_DEG:
-        return SCALA_END_DEG
+        return max(closed[0][0] - _BASAL_MARGIN_DEG, _LEAST_DEG)
     if rise(found.fit) < _FLATTENED:
         return BASAL_DEG - _END_MARGIN_DEG
     return closed[0][0] - _END_MARGIN_DEG if closed else SCALA_END_DEG
