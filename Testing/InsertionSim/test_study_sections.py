@@ -67,7 +67,9 @@ def test_a_plan_around_a_structure_and_its_confidence(a_slicer_app, widget, tmp_
 def test_calibrating_and_comparing(a_slicer_app, widget, tmp_path, monkeypatch):
     app, ui = a_slicer_app, widget.panel.ui
     truth = simulate(hook_lumen(), PAPER_ELECTRODE, Settings(**QUICK | {"friction": 0.2, "advance_mm": 16.0}))
-    rows = "".join(f"{force},0,{x}\n" for x, force in zip(truth.advance_mm, truth.force_total_mN, strict=True))
+    rows = "".join(
+        f"{force},0,{x}\n" for x, force in zip(truth.advance_mm, truth.force_total_mN, strict=True)
+    )
     (tmp_path / "log.csv").write_text("a,b,c\n" + rows)
     for section in (ui.calibrateSection, ui.compareSection):
         app.expand(section)

@@ -114,6 +114,10 @@ def test_a_rehearsal_by_clicks(a_slicer_app, tmp_path, monkeypatch):  # noqa: F8
     app.screenshot("robot-link-stopped")
     press(app, ui, "disconnect")
     assert panel.logic.snapshot is None and summary_in(tmp_path)["stop_confirmed"]
+    app.wait_until(
+        lambda: not any(timer.isActive() for timer in unwrap(panel.root).findChildren(QtCore.QTimer)), 5
+    )
+    assert not panel.stop_bar.bar.visible
 
 
 def test_the_check_a_retry_and_a_stop_that_is_always_in_reach(a_slicer_app, tmp_path):  # noqa: F811
@@ -145,6 +149,7 @@ def test_the_check_a_retry_and_a_stop_that_is_always_in_reach(a_slicer_app, tmp_
         app.wait_until(lambda: logic.snapshot.armed)
         area.verticalScrollBar().setValue(area.verticalScrollBar().maximum())
         assert button.visibleRegion().boundingRect() == button.rect()
+        app.screenshot("robot-link-docked")
         if folder := os.environ.get("COCHLEAPLANNER_SCREENSHOTS"):
             app.window.grab().save(f"{folder}/robot-link-armed.png")
         stop()

@@ -231,9 +231,14 @@ class Driver:
         return self.errors.pop(0)
 
     def screenshot(self, name, folder=None):
-        """Save the open panel into `folder` or COCHLEAPLANNER_SCREENSHOTS, and check its width."""
+        """Save the open panel into `folder` or COCHLEAPLANNER_SCREENSHOTS, and check that it fits."""
         self.settle()
         assert self.window.least_width() <= PANEL_WIDTH, "The panel would widen Slicer's side bar"
+        for label in self._pages[self.selected_module].findChildren(QtWidgets.QLabel):
+            if label.isVisible() and label.wordWrap():
+                assert label.height() >= label.heightForWidth(label.width()), (
+                    f"{label.objectName()} is cut off"
+                )
         picture = self._pages[self.selected_module].grab()
         if folder := folder or os.environ.get("COCHLEAPLANNER_SCREENSHOTS"):
             Path(folder).mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,6 @@ _ENDINGS = {
     Outcome.BUCKLED: "The plan stops there: with more feed the array buckles outside the cochlea.",
     Outcome.TIP_FOLD_OVER: "The plan stops there: with more feed the tip folds over.",
     Outcome.FORCE_LIMIT: "The plan stops there, at the force limit.",
-    Outcome.END_OF_LUMEN: "",
 }
 
 
@@ -46,10 +45,12 @@ def finding_of(case: ReportContent) -> Finding:
     )
     feeds_on = case.plan.advance_mm[-1] > (planned.advance_mm or 0) + 1e-6
     harmful = planned.outcome in (Outcome.TIP_FOLD_OVER, Outcome.FORCE_LIMIT, Outcome.END_OF_LUMEN)
-    ending = planned.explanation if feeds_on else _ENDINGS[Outcome(planned.outcome)] or planned.explanation
+    ending = planned.explanation
+    if forecast and not feeds_on:
+        ending = _ENDINGS.get(Outcome(planned.outcome), ending)
     nominal = forecast_lines(case.plan) if forecast else []
     details = [
-        " ".join([*nominal[:1], ending]),  # so that a harmful ending is never folded away
+        " ".join([*nominal[:1], ending]).strip(),  # so that a harmful ending is never folded away
         *nominal[1:],
         *_contacts(case.plan, planned),
         _comparison(planned, constant)

@@ -1,5 +1,6 @@
 """The tool in the views, and the measured force beside the predicted one."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..link import Snapshot
 
 _HOLDER_MM, _HOLDER_RADIUS_MM = 15.0, 0.7
 _HEADROOM, _LEAST_RANGE_MN = 1.3, 1.0
+
+followers: list[Callable[[], None]] = []  # called whenever a link is opened, also from the console
 
 
 def prepare(logic: ModuleLogic, plan: Plan) -> None:
@@ -40,6 +43,8 @@ def prepare(logic: ModuleLogic, plan: Plan) -> None:
     chart.SetYAxisRangeAuto(False)
     chart.SetXAxisRange(0.0, float(plan.advance_mm[-1]))
     chart.SetYAxisRange(0.0, _HEADROOM * max(plan.peak_force_mN, _LEAST_RANGE_MN))
+    for follow in followers:
+        follow()
 
 
 def show(logic: ModuleLogic, plan: Plan, now: Snapshot, before: Snapshot | None) -> None:

@@ -18,6 +18,7 @@ from InsertionSimLib.mrml.layout import show_plots
 
 from ..bench.settings import BenchSettings
 from ..logic import RobotLinkLogic
+from ..mrml import live_view
 from ..settings import CorrectionLaw, Limits, StreamSettings
 from . import texts
 from .stop_bar import StopBar
@@ -62,9 +63,10 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         self.action(
             ui.resetButton, lambda: bind.reset({}), lambda: self._lacks_idleness() or bind.lacks_for_reset({})
         )
-        # It runs in a hidden panel too, so that a link which the console opens has its Stop button.
+        # While there is a link, it runs in a hidden panel too, so that the console's has its Stop button.
         self._live_timer = self.timer(50, self._follow)
-        self._live_timer.start()
+        live_view.followers.append(self._start_following)
+        self._start_following()
 
     def update(self) -> None:
         ui, linked, virtual = self.ui, self.logic.snapshot is not None, self.state.get("virtual", True)
@@ -89,6 +91,7 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         super().closing()
 
     def close(self) -> None:
+        live_view.followers.remove(self._start_following)
         self._live_timer.stop()
         self.stop_bar.close()
         super().close()
@@ -118,6 +121,9 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
             (StreamSettings, name) for name in ("force_unit", *_DEVICE_NAMES.values(), *_SWITCHES.values())
         ]
 
+    def _start_following(self) -> None:
+        self._live_timer.start()
+
     def _follow(self) -> None:
         try:
             now = self.logic.refresh(attended=True)
@@ -127,8 +133,9 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
             with self.guarded():
                 raise
             return
-        if now is not None or self._shown is not None:
-            self._show_live()
+        if now is None:
+            self._live_timer.stop()
+        self._show_live()
         if (
             shown := now and (now.state, now.connected, now.refusals, now.check_step, str(now.problem))
         ) != self._shown:
