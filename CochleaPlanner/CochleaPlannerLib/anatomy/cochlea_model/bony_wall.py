@@ -11,7 +11,7 @@ from .registration import Registration
 from .shape import Cochlea, at, cartesian
 
 _WINDOW_REACH_MM = 1.5  # from the middle of the scala; real ones are under 1 mm from it
-_PAST_WALL_MM = 0.3  # how far past the model's wall a scan's is looked for
+_PAST_WALL_MM = 0.3  # how far past the model's wall the true one is looked for
 _HALF_AIR = 1.25  # the darkness half way from fluid to air
 
 
@@ -54,6 +54,8 @@ def round_window(found: Registration) -> Array:
     outside = section.wall_distance(at(cochlea.sections, np.zeros(1)), ray[:, 0], ray[:, 2])
     darkness = found.patch.darkness(found.patch.values_at(cochlea.to_ras(ray)))
     ended = (darkness < 0.5 * min(darkness[0], 1)) | (darkness > _HALF_AIR)
-    if not found.patch.shows_modiolar_wall:  # a niche full of fluid looks like more of the scala
+    if found.patch.shows_modiolar_wall:  # fluid that goes on is the vestibule's
+        ended |= outside >= _PAST_WALL_MM
+    else:  # a niche full of fluid looks like more of the scala
         ended &= outside < _PAST_WALL_MM
     return cochlea.to_ras(ray[np.argmax(ended) if ended.any() else np.abs(outside).argmin()])
