@@ -16,6 +16,7 @@ from .landmarks import Landmarks
 from .segmentation import check_point
 
 REACH_MM = 6.0  # from the click to the middle of the cochlea
+_ENOUGH = 0.83  # an agreement that places the landmarks well; segmenting fits again from them
 _SIDE_MARGIN = 0.05  # of agreement
 _LEAST_COVERED = 0.8  # of the scala; at the edge of a scan, the little that is seen can fit by chance
 _COCHLEA_MM = 6.4  # from that middle to the round window
@@ -34,7 +35,7 @@ def propose_landmarks(
     progress(0.0, "Looking for the cochlea")
     patch = patch_of(ct, point, REACH_MM + _COCHLEA_MM)
     for guesses in poses_near(patch, point, REACH_MM, bright_fluid):
-        found = register(patch, guesses, None, portion(progress, 0.6, 1))
+        found = register(patch, guesses, None, portion(progress, 0.6, 1), enough=_ENOUGH)
         if _is_cochlea(ct, found):
             cochlea = found.fit.cochlea
             return Landmarks(

@@ -15,7 +15,7 @@ from LumenFitLib.spiral import Side
 from .cochlea_model.bony_wall import Diameters, diameters
 from .cochlea_model.patch import covers, patch_of
 from .cochlea_model.patency import open_to_deg, through_closures
-from .cochlea_model.quality import DOUBTFUL, judge
+from .cochlea_model.quality import DOUBTFUL, MISPLACED_MM, judge, landmark_errors
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_through
 from .cochlea_model.voxels import mask_of
@@ -65,7 +65,8 @@ def segment_ct(
     )
     found = through_closures(found, points)
     verdict = judge(ct, found, points)
-    if verdict.level != "good":
+    is_in_place = found.agreement > DOUBTFUL and landmark_errors(found, points).max() < MISPLACED_MM
+    if verdict.level != "good" and not is_in_place:
         guesses = poses_through(patch, points[1], points[0], bright_fluid)
         swapped = register(patch, guesses, points[::-1], portion(progress, 0.8, 1))
         if (

@@ -16,6 +16,7 @@ from .shape import ANGLES_DEG, STEP_DEG, at, cartesian
 
 UNEXPLAINED, DOUBTFUL = 0.55, 0.7  # agreement
 STRANGE, MALFORMED = 1.7, 2.5  # strangeness; real ears have up to 1.4 in a sharp scan
+MISPLACED_MM = 2.0
 _SECTOR_DEG = 45
 _BLURRED_MM = 0.48
 _MOST_AREA = 1.7  # of the duct, over the mean's at the same size; real ears have up to 1.5
@@ -85,14 +86,18 @@ def in_bone(patch: Patch, point_mm: Array) -> bool:
     return len(values) > 0 and bool(np.percentile(patch.darkness(values), 99) < 0.35)
 
 
-def _landmarks(found: Registration, landmarks_mm: Array) -> Iterator[tuple[Level, str]]:
+def landmark_errors(found: Registration, landmarks_mm: Array) -> Array:
     cochlea = found.fit.cochlea
-    apart = np.linalg.norm(cochlea.to_own(landmarks_mm) - cochlea.own_landmarks(), axis=1)
+    return np.linalg.norm(cochlea.to_own(landmarks_mm) - cochlea.own_landmarks(), axis=1)
+
+
+def _landmarks(found: Registration, landmarks_mm: Array) -> Iterator[tuple[Level, str]]:
+    apart = landmark_errors(found, landmarks_mm)
     for name, point, distance in zip(("round window", "apex"), landmarks_mm, apart, strict=True):
         if in_bone(found.patch, point):
             level: Level = "bad" if name == "round window" or distance > 2.5 else "doubtful"
             yield level, f"The {name} landmark lies in solid bone; move it to the {name}."
-        elif distance > 2.0:
+        elif distance > MISPLACED_MM:
             yield (
                 "bad" if distance > 3.0 else "doubtful",
                 f"The {name} landmark is {distance:.1f} mm from the fitted cochlea's; check its place.",

@@ -28,7 +28,10 @@ class Registration:
     other_side: float  # the agreement of the best cochlea of the other side
 
 
-def register(patch: Patch, guesses: Guesses, landmarks_mm: Array | None, progress: Progress) -> Registration:
+def register(
+    patch: Patch, guesses: Guesses, landmarks_mm: Array | None, progress: Progress, *, enough: float = 1.0
+) -> Registration:
+    """No further fit is tried once one has an agreement of `enough`."""
     if guesses.bright_fluid:
         patch = patch.inverted()
     patch = patch.around(np.array([guess.to_ras(MIDDLE) for guess in guesses.poses]), _REACH_MM)
@@ -46,7 +49,7 @@ def register(patch: Patch, guesses: Guesses, landmarks_mm: Array | None, progres
     progress(0.6, _FITTING)
     patch = with_levels(patch, fit)
     fits = [refine(patch, fit, landmarks_mm, width_mm=0.6, stride=1, steps=4)]
-    if score > _HOPELESS and not patch.is_coarse:  # which does not show the turns apart
+    if _HOPELESS < score < enough and not patch.is_coarse:  # which does not show the turns apart
         progress(0.7, _FITTING)
         fits += _freely_fitted(patch, fits[0], starts[0], landmarks_mm)
     (score, fit), *worse = sorted(((agreement(patch, one), one) for one in fits), key=lambda pair: -pair[0])
