@@ -19,14 +19,25 @@ from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.meshes import to_polydata
 from CochleaPlannerLib.anatomy import synthetic_ct as tissue
 from CochleaPlannerLib.anatomy.cochlea_model.voxels import mask_of
+from CochleaPlannerLib.anatomy.labyrinth import segment_labyrinth
+from CochleaPlannerLib.anatomy.landmarks import Landmarks
 from CochleaPlannerLib.anatomy.proposal import propose_landmarks
 from CochleaPlannerLib.anatomy.segmentation import segment_ct
 from CochleaPlannerLib.case.pipeline import run_steps
 from CochleaPlannerLib.case.state import Case
 from CochleaPlannerLib.imaging.volumes import read_volume
 from support import labyrinths
+from support.scalae import voxelised
 from support.scans import EAR_WINDOW, as_mri, dice, real_ct_variants, scaled
-from support.temporal_bones import TemporalBone, outlined, plugged, temporal_bone, with_apex
+from support.temporal_bones import (
+    TemporalBone,
+    in_plug,
+    outlined,
+    plugged,
+    plugged_scan,
+    temporal_bone,
+    with_apex,
+)
 
 CLICKS = 20
 WITHIN_MM = (3.0, 2.0)  # of the round window and the apex, for a cochlea to be the right one
@@ -38,6 +49,13 @@ REAL = {
     "mri/left_ear.nii.gz": ([-42.6, -10.2, -16.5], [-40.2, -4.0, -14.1]),
     "faults/anatomy/one_click_miss.nrrd": ([-16.3, -15.7, 11.5], [-10.1, -13.7, 12.8]),
 }
+
+PLUGS = {
+    "ct/left_cochlea.nrrd": 1500,
+    "coarse-ct/right_ear.nrrd": 1700,
+    "mri/left_ear.nii.gz": 0,
+}  # grey values
+SPANS = [(0, 25), (30, 45), (60, 150), (170, 195), (260, 320), (380, 430)]
 
 
 @cache
@@ -143,9 +161,31 @@ def seeded_faults(data):
         if seed % 3 == 1:
             faults["no upper turns"] = with_apex(bone, sound, 1.3, tissue.BONE_HU)
         for fault, values in faults.items():
-            verdict = segment_ct(bone.scan(values, spacing, seed), bone.found.landmarks).verdict
-            named = re.search(r"From \d+°( to \d+°)?|not separate", " ".join(verdict.findings))
-            print(f"| {name} | {spacing} | {fault} | {verdict.level} | {named and named[0]} |", flush=True)
+            found = segment_ct(bone.scan(values, spacing, seed), bone.found.landmarks)
+            print(f"| {name} | {spacing} | {fault} | {told(found.verdict)} |", flush=True)
+
+
+def told(verdict):
+    named = re.search(r"From \d+°( to \d+°)?|not separate", " ".join(verdict.findings))
+    return f"{verdict.level} | {named and named[0]}"
+
+
+def real_plugs(data):
+    print("\n| Plug in | From, to | Verdict | First angle named |")
+    for name, value in PLUGS.items():
+        scan, marks = read_volume(data / name), Landmarks(*REAL[name])
+        sound = segment_ct(scan, marks)
+        for span in SPANS:
+            found = segment_ct(plugged_scan(scan, sound, *span, value), marks)
+            print(f"| {name} | {span} | {told(found.verdict)} |", flush=True)
+    for span, (name, bone) in zip(SPANS * 3, bones(data).items(), strict=True):
+
+        def without_plug(mask, points, bone=bone, span=span):
+            mask[mask] = ~in_plug(bone.found, points[mask], *span)
+            return mask
+
+        found = segment_labyrinth(to_polydata(voxelised([bone.mesh], 0.15, 0.1, edit=without_plug)))
+        print(f"| {name}, as a mesh | {span} | {told(found.verdict)} |", flush=True)
 
 
 def clinical_sizes(data):
@@ -193,6 +233,7 @@ if __name__ == "__main__":
         outlines,
         sound_ears,
         seeded_faults,
+        real_plugs,
         clinical_sizes,
         round_windows,
     )

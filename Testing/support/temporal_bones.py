@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial import KDTree
 
@@ -13,8 +14,10 @@ from CochleaPlannerLib.anatomy.cochlea_model.shape import capsule
 from CochleaPlannerLib.anatomy.cochlea_model.voxels import inside
 from CochleaPlannerLib.anatomy.labyrinth import segment_labyrinth
 from CochleaPlannerLib.anatomy.segmentation import Segmentation
+from LumenFitLib.probe import Probe
 
 from .scalae import voxelised
+from .scans import LPS
 
 _CELLS, _COARSER = 60, 3  # the surroundings are drawn on a grid this much coarser than the tissue's
 _SHAPE = (_CELLS * _COARSER,) * 3
@@ -112,15 +115,38 @@ def outlined(bone):
     }
 
 
+def in_plug(found, points_mm, first_deg, last_deg):
+    """Whether points lie in the scala tympani between two angles, or within 0.12 mm of it."""
+    scala, bone = to_mesh(found.surface), TemporalBone(None, found)
+    apart, nearest = KDTree(scala.points).query(points_mm, distance_upper_bound=1.0)
+    angles = np.append(_angles(bone, scala.points), np.nan)[nearest]
+    chosen = (angles >= first_deg) & (angles <= last_deg)
+    chosen[chosen] = Probe(scala).contains(points_mm[chosen]) | (apart[chosen] < 0.12)
+    return chosen
+
+
 def plugged(bone, values, first_deg, last_deg):
-    """With bone in the scala tympani between two angles, and in the rim of fluid around it."""
-    scala = to_mesh(bone.found.surface)
-    cells = np.argwhere(ndimage.binary_dilation(bone.filled(scala), iterations=1))
-    own, rings = bone.own(cells), _angles(bone, scala.points)
-    angles = rings[KDTree((scala.points - bone.frame[1]) @ bone.frame[0].T).query(own)[1]]
+    cells = np.argwhere(values == tissue.FLUID_HU)
+    cells = cells[np.linalg.norm(bone.own(cells), axis=1) < 7.5]
+    chosen = in_plug(bone.found, bone.corner_mm + tissue.FINE_MM * cells, first_deg, last_deg)
     values = values.copy()
-    values[tuple(cells[(angles >= first_deg) & (angles <= last_deg)].T)] = tissue.BONE_HU
+    values[tuple(cells[chosen].T)] = tissue.BONE_HU
     return values
+
+
+def plugged_scan(scan, found, first_deg, last_deg, value):
+    """A real scan with a plug, blurred about as the scan is."""
+    points, fine = to_mesh(found.surface).points * LPS, tissue.FINE_MM
+    corner, shape = points.min(axis=0) - 2, ((np.ptp(points, axis=0) + 4) / fine).astype(int)
+    grid = (corner + fine * np.indices(shape).reshape(3, -1).T) * LPS
+    plug = sitk.GetImageFromArray(in_plug(found, grid, first_deg, last_deg).reshape(shape).T.astype(float))
+    plug.SetSpacing([fine] * 3)
+    plug.SetOrigin(corner.tolist())
+    share = sitk.Resample(
+        sitk.SmoothingRecursiveGaussian(plug, np.hypot(0.2, np.mean(scan.GetSpacing()) / 2)), scan
+    )
+    scan = sitk.Cast(scan, share.GetPixelID())
+    return scan + share * (value - scan)
 
 
 def with_apex(bone, values, above_mm, hounsfield):
