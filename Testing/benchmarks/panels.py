@@ -3,12 +3,11 @@
 PYTHONPATH=Testing .venv/bin/python -m benchmarks.panels [SCENE]
 
 Each figure is the CPU time from one event to the next, less that of the same loop without any event. The
-scene is a whole case. It has no views, so rendering is not counted.
+scene is a whole case with its scan, by default the demo's. It has no views, so rendering is not counted.
 """
 
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from PyQt5 import QtTest
@@ -19,7 +18,6 @@ from LumenFitLib.logic import LumenFitLogic
 from LumenFitLib.mrml.watcher import watch_scene
 from qt_host.driver import Driver
 
-SCENE = Path(__file__).parents[1] / "Releases" / "f963ec6" / "case" / "scene.mrb"
 PANELS = ("CochleaPlanner", "LumenFit", "InsertionSim", "RobotLink")
 EVENTS, PAUSE_MS = 40, 35  # a slow hand, so that a panel's timer has the time to fire after each event
 
@@ -47,9 +45,12 @@ def costs_ms(app, *, as_a_drag=True):
     return idle, level - idle, drag - idle
 
 
-def main(scene=SCENE):
+def main(scene=None):
     with Driver() as app:
-        host.open_scene(scene)
+        if scene:
+            host.open_scene(scene)
+        else:
+            CochleaPlannerLogic().run(*CochleaPlannerLogic().loadSample(), scenario="surgery")
         watch_scene()
         rows = {"no panel": costs_ms(app)}
         for name in (*PANELS, "SegmentEditor"):

@@ -235,7 +235,7 @@ class Driver:
         self.settle()
         assert self.window.least_width() <= PANEL_WIDTH, "The panel would widen Slicer's side bar"
         for label in self._pages[self.selected_module].findChildren(QtWidgets.QLabel):
-            if label.isVisible() and label.wordWrap():
+            if label.isVisible() and label.wordWrap() and not _is_folded_away(label):
                 assert label.height() >= label.heightForWidth(label.width()), (
                     f"{label.objectName()} is cut off"
                 )
@@ -314,16 +314,24 @@ class Driver:
         control = unwrap(control)
         assert control.isEnabled(), f"{control.objectName()} is disabled: {control.toolTip()}"
         assert control.isVisible(), f"{control.objectName()} is hidden"
-        holder = control.parent()
-        while holder is not None:
-            if isinstance(holder, widgets.ctkCollapsibleButton) and control is not holder._header:
-                assert not holder.collapsed, f"{control.objectName()} is in a collapsed section"
-            holder = holder.parent()
+        assert not _is_folded_away(control), f"{control.objectName()} is in a collapsed section"
         return control
 
     def _raise_exceptions(self):
         if self._exceptions:
             raise self._exceptions.pop(0)
+
+
+def _is_folded_away(control):
+    holder = control
+    while (holder := holder.parent()) is not None:
+        if (
+            isinstance(holder, widgets.ctkCollapsibleButton)
+            and holder.collapsed
+            and control is not holder._header
+        ):
+            return True
+    return False
 
 
 def _hot_spot(button):
