@@ -44,6 +44,14 @@ def test_controls_have_tips_and_a_disabled_button_says_what_it_lacks(a_slicer_ap
     a_slicer_app.screenshot(f"{name}-empty")
 
 
+@pytest.mark.parametrize("name", PANELS)
+def test_no_form_layout_holds_a_wrapped_label(name):
+    """Qt 5 can lay a form out with the heights of another width, which cuts off a label's last line."""
+    design = ElementTree.parse(ROOT / name / "Resources" / "UI" / f"{name}.ui")
+    assert design.find(".//widget/property[@name='wordWrap']") is not None
+    assert design.find(".//layout[@class='QFormLayout']/item/widget/property[@name='wordWrap']") is None
+
+
 def test_a_lacking_input_is_told_in_the_users_language(a_slicer_app):
     a_slicer_app.translate = str.upper
     assert a_slicer_app.open("LumenFit").panel.ui.fitHint.text.isupper()
