@@ -23,8 +23,9 @@ lint: setup
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
 
-# Compiled before the tests, so that each of their processes does not do it.
+# Compiled before the tests, with the Python sources, so that each of their processes does not do it.
 solver: setup
+	$(BIN)/python -m compileall -q $(wildcard */*Lib)
 	$(BIN)/python -c 'from InsertionSimLib.mechanics.solver import compile_solver; compile_solver(lambda _, text: print(text))'
 
 # Three workers suit two cores, since the robot's tests mostly wait on real clocks.

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import binomtest
 
 from CochleaCommonLib.arrays import Array
 from CochleaCommonLib.errors import InputError
@@ -98,6 +97,8 @@ def robust_plan(
 
 
 def _assess(lumen: Lumen, plan: Plan, uncertainty: Uncertainty, progress: Progress) -> Confidence:
+    from scipy.stats import binomtest  # which would add half a second to the start of every command
+
     plan.check_lumen(lumen)
     compile_solver(portion(progress, 0, 0))
     trials = try_plan(
