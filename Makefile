@@ -31,7 +31,7 @@ solver: setup
 # Three workers suit two cores, since the robot's tests mostly wait on real clocks.
 test: setup
 	$(MAKE) --no-print-directory -j2 lint solver
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 # These need COCHLEAPLANNER_TEST_DATA; see Docs/development.md.
 bench: setup

@@ -3,6 +3,17 @@ from pathlib import Path
 
 import pytest
 
+# The longest files start first, so that no worker is left alone with one at the end.
+_LONGEST = (
+    *("stream_command", "packaging", "segmentation", "robot_panel", "batch", "case_panel", "robot_bridges"),
+    *("whole_case", "every_panel", "robot_hazards", "console_recipes", "promises"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    order = {f"test_{name}": place for place, name in enumerate(_LONGEST)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order)))
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -200,6 +200,13 @@ def test_the_verdict_names_a_real_failure(an_ear, spoil, cause):
     assert cause in " ".join(verdict.findings)
 
 
+def test_a_wrong_voxel_size_is_doubtful(an_ear):
+    ct, landmarks, _ = an_ear
+    landmarks = Landmarks(0.72 * landmarks.round_window_mm, 0.72 * landmarks.apex_mm)
+    verdict = segment_ct(scaled(ct, 0.72), landmarks).verdict
+    assert verdict.level == "doubtful" and "unusually small" in " ".join(verdict.findings)
+
+
 def test_landmarks_that_cannot_be_right_are_refused_at_once(an_ear):
     ct, landmarks, _ = an_ear
     with pytest.raises(InputError, match="inside as LPS"):

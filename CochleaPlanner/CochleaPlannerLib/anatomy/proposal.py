@@ -9,7 +9,7 @@ from CochleaCommonLib.progress import Progress, portion, silent
 
 from .cochlea_model.bony_wall import round_window
 from .cochlea_model.patch import covers, patch_of
-from .cochlea_model.quality import DOUBTFUL, MALFORMED, UNEXPLAINED, strangeness
+from .cochlea_model.quality import DOUBTFUL, MALFORMED, STRANGE, UNEXPLAINED, strangeness
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_near
 from .landmarks import Landmarks
@@ -53,6 +53,6 @@ def _is_cochlea(ct: sitk.Image, found: Registration) -> bool:
     # A model that is bent far enough fills any cavity, but a round one as well from either side.
     if found.agreement < found.other_side + _SIDE_MARGIN and not found.patch.is_coarse:
         return False
-    if strangeness(found) > 1:
+    if strangeness(found) > STRANGE:
         return found.agreement >= DOUBTFUL and strangeness(found) <= MALFORMED
     return found.agreement >= UNEXPLAINED

@@ -11,7 +11,7 @@ import numpy as np
 from CochleaCommonLib.verdict import Level, Verdict, worst
 
 from .patency import patency_findings
-from .quality import strangeness, wall_findings
+from .quality import size_findings, strangeness, wall_findings
 from .registration import Registration
 from .section import Row
 from .shape import at
@@ -23,7 +23,12 @@ _CHECK = "check the scala tympani against the surface"
 
 
 def judge_drawn(found: Registration) -> Verdict:
-    findings = (*patency_findings(found), *_shape(found), *wall_findings(found, _CHECK))
+    findings = (
+        *patency_findings(found),
+        *_shape(found),
+        *wall_findings(found, _CHECK),
+        *size_findings(found),
+    )
     return worst(*(Verdict(level, (sentence,)) for level, sentence in findings))
 
 

@@ -8,6 +8,7 @@ import SimpleITK as sitk
 from CochleaCommonLib.arrays import Array
 from CochleaCommonLib.verdict import Level, Verdict, worst
 
+from .bony_wall import diameters, round_window
 from .fitting import band_of
 from .patch import Patch, covers
 from .patency import patency_findings, proportions, stretches
@@ -15,7 +16,9 @@ from .registration import Registration
 from .shape import ANGLES_DEG, STEP_DEG, at, cartesian
 
 UNEXPLAINED, DOUBTFUL = 0.55, 0.7  # agreement
-STRANGE, MALFORMED = 1.7, 2.5  # strangeness; real ears have up to 1.4 in a sharp scan
+# Strangeness. A scan that is stretched by a quarter has 1.2, but so have a few real ears.
+STRANGE, MALFORMED = 1.0, 2.0
+_USUAL_A_MM = (7.5, 11.0)  # 112 ears had 8.0 to 10.0 mm (doi:10.3791/70055)
 MISPLACED_MM = 2.0
 _SECTOR_DEG = 45
 _BLURRED_MM = 0.48
@@ -126,6 +129,18 @@ def _shape(ct: sitk.Image, found: Registration) -> Iterator[tuple[Level, str]]:
     if found.other_side > found.agreement - 0.03:
         yield "doubtful", f"A cochlea of the other side fits almost as well; {_CHECK}."
     yield from wall_findings(found, _CHECK)
+    if found.agreement > DOUBTFUL:
+        yield from size_findings(found)
+
+
+def size_findings(found: Registration) -> Iterator[tuple[Level, str]]:
+    (low, high), a_mm = _USUAL_A_MM, diameters(found.fit.cochlea, round_window(found)).a_mm
+    if not low <= a_mm <= high:
+        yield (
+            "doubtful",
+            f"The cochlea is unusually {'small' if a_mm < low else 'large'}, with an A outside {low:g} to "
+            f"{high:g} mm; check the voxel size or the units, and whether the ear is malformed.",
+        )
 
 
 def wall_findings(found: Registration, way_out: str) -> Iterator[tuple[Level, str]]:
