@@ -141,7 +141,9 @@ class CochleaPlannerLogic(AnatomyLogic):
         if kind != "ct":
             # An earlier one stays as it is, like an earlier scan.
             self.state.set_reference("image.surface" if kind == "surface" else "image.mask", None)
-            given = self.setSurface(content) if kind == "surface" else self.setMask(content)
+            given = (
+                self.setSurface(content, "Surface, as given") if kind == "surface" else self.setMask(content)
+            )
             anatomy_views.look_at(given)
             return given
         self.state.set_reference("landmarks", None)  # they were placed in another scan

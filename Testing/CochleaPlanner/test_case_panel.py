@@ -269,6 +269,26 @@ def test_a_table_of_cases_is_planned_with_the_scenes_settings(a_slicer_app, tmp_
     assert float(row["advance_mm"]) == 4
 
 
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        (["Cochlea", "Left tympani", "Chorda tympani"], "Left tympani"),
+        (["ST backup", "Scala tympani"], "Scala tympani"),
+        (["Facial nerve", "Cochlea"], "Cochlea"),
+    ],
+)
+def test_the_default_segment_is_the_releases_wherever_that_had_one(a_scene, names, expected):
+    node = a_scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+    for name in names:
+        node.GetSegmentation().AddEmptySegment(name, name)
+    assert segments.default_segment(node) == expected
+
+
+def test_a_given_surface_has_the_releases_name(a_scene):
+    model = CochleaPlannerLogic().setSurface(lumen_surface(hook_lumen()))
+    assert model.GetName() == "Scala tympani, as given"
+
+
 def test_a_mask_keeps_its_place_in_a_segmentation(a_scene):
     voxels = np.zeros((20, 22, 24), np.uint8)
     voxels[4:12, 6:16, 10:22] = 1

@@ -18,7 +18,7 @@ from .grid import Grid, grid_of, image_on
 from .labels import Segment, label_counts, segment_voxels, segments_of
 from .stored import Stored
 
-_SCALA_TYMPANI = re.compile(r"scala ?tympani|^(?:s\.? ?)?tympani$|\bst\b")
+_SCALA_TYMPANI = re.compile(r"scala ?tympani|\bst\b")
 _WHOLE = re.compile(r"^((left|right|l|r|bony|osseous) )*(cochlea|labyrinth|inner ear)( (left|right|l|r))?$")
 _PASS_BAND, _ITERATIONS = 0.03, 30
 

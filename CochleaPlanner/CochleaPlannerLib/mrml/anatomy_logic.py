@@ -108,9 +108,11 @@ class AnatomyLogic(ModuleLogic):
         anatomy_views.show_ct(ct)
         return ct
 
-    def setSurface(self, surface: vtkPolyData) -> slicer.vtkMRMLModelNode:
+    def setSurface(
+        self, surface: vtkPolyData, name: str = "Scala tympani, as given"
+    ) -> slicer.vtkMRMLModelNode:
         """Add a vtkPolyData in RAS millimetres to the scene, and choose it as the scala tympani."""
-        model = self.output("image.surface", "vtkMRMLModelNode", "Surface, as given", Color=segments.COLOR)
+        model = self.output("image.surface", "vtkMRMLModelNode", name, Color=segments.COLOR)
         model.SetAndObservePolyData(surface)
         self.setScala(model)
         self.state.set_reference("landmarks", None)  # they were another ear's

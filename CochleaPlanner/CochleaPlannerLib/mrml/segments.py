@@ -83,9 +83,14 @@ def names_of(node: Any) -> dict[str, str]:
 
 
 def default_segment(node: Any) -> str | None:
-    """The one that a command would take from a file."""
+    """The one that release 0.1 took, or else the one that a command would take from a file."""
     names = names_of(node)
-    candidates = likeliest(list(names), list(names.values()))
+    as_released = [
+        key
+        for key, name in names.items()
+        if "tympani" in name.lower() and "chorda" not in name.lower() or name.lower() == "st"
+    ]
+    candidates = as_released or likeliest(list(names), list(names.values()))
     return candidates[0] if len(candidates) == 1 else None
 
 
