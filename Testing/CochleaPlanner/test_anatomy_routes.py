@@ -123,3 +123,10 @@ def test_the_scene_takes_an_mri_and_keeps_its_clinical_sizes(a_scene):
     scala = CochleaPlannerLogic().trace()
     assert scala.verdict.level == "good" and "bright fluid" in scala.verdict.findings[0]
     assert 0 < scala.anatomy.a_clinical_mm - scala.anatomy.a_mm < 0.5
+
+
+def test_the_scene_takes_a_labyrinth(a_scene):
+    logic = CochleaPlannerLogic()
+    logic.setSurface(to_polydata(generated_labyrinth()))
+    anatomy = logic.trace().anatomy
+    assert anatomy.side == "left" and anatomy.volume_mm3 < 60 and anatomy.b_clinical_mm > anatomy.b_mm

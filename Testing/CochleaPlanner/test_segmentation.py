@@ -89,7 +89,7 @@ def test_the_real_ear_at_clinical_resolution(real_data):
 
 @pytest.mark.parametrize(
     "variant",
-    ["as it is", "mirrored", "cone-beam grey values", "round window 0.7 mm A"],
+    ["as it is", "rotated", "mirrored", "0.3 mm voxels", "cone-beam grey values", "round window 0.7 mm A"],
 )
 def test_the_real_ct(real_data, variant):
     ct, landmarks, label, side = real_ct_variants(real_data)[variant]
