@@ -14,6 +14,7 @@ from LumenFitLib.spiral_fit import cylindrical
 
 from ..imaging.cuts import Cut
 from .scala import Scala
+from .tracing.repair import voxel_size
 
 _NEAR_MM = 0.5  # a cut further from the scala, as through a labyrinth's canals, does no harm
 # Assumptions. Of a sound wall's outermost 0.5 mm, under a quarter lies in its outermost 0.05 mm.
@@ -25,6 +26,8 @@ _SAMPLES = 20_000
 
 
 def judge_cuts(scala: Scala, cuts: Sequence[Cut]) -> Verdict:
+    if not cuts:
+        return Verdict()
     wall = KDTree(to_mesh(scala.surface).points)
     near = {cut: cut.points_mm[wall.query(cut.points_mm)[0] < _NEAR_MM] for cut in cuts}
     return worst(
@@ -53,7 +56,7 @@ def judge_flat_faces(scala: Scala, surface: vtkPolyData) -> Verdict:
 
 def _flat_faces(mesh: Mesh) -> Iterator[tuple[Array, Array]]:
     """The outward normal and points of each large flat face that has the whole mesh behind it."""
-    if np.sqrt(2 * np.median(areas := mesh.areas())) > _COARSE_MM:
+    if voxel_size(areas := mesh.areas()) > _COARSE_MM:
         return
     points, each_mm2 = mesh.samples(_SAMPLES), areas.sum() / _SAMPLES
     hull = ConvexHull(points, qhull_options="QJ")

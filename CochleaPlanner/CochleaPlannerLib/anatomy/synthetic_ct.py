@@ -9,6 +9,7 @@ from CochleaCommonLib.arrays import Array
 
 from .cochlea_model.patch import LPS
 from .cochlea_model.shape import MIDDLE, Cochlea, capsule, mean_sections, turn_distances
+from .cochlea_model.voxels import ras_image
 from .landmarks import Landmarks
 
 BONE_HU, FLUID_HU, AIR_HU, MODIOLUS_HU = 1900.0, 30.0, -1000.0, 600.0
@@ -28,7 +29,7 @@ def demo_cochlea() -> sitk.Image:
     corner = cochlea.to_ras(MIDDLE) - spacing * count / 2
     points = cochlea.to_own(corner + spacing * np.indices((count,) * 3).reshape(3, -1).T)
     inside = turn_distances(cochlea.sections, points, 0.1)[0].min(axis=0) < 0
-    return _image(inside.reshape((count,) * 3).astype(np.uint8), corner, np.full(3, spacing))
+    return ras_image(inside.reshape((count,) * 3).astype(np.uint8), corner, spacing)
 
 
 def demo_plug(ct: sitk.Image, angle_deg: float) -> sitk.Image:
@@ -38,7 +39,7 @@ def demo_plug(ct: sitk.Image, angle_deg: float) -> sitk.Image:
     corner, spacing = ct.GetOrigin() * LPS, np.array(ct.GetSpacing())
     points = corner + spacing * np.moveaxis(np.indices(voxels.shape), 0, -1)
     voxels[np.linalg.norm(points - centre, axis=-1) < 0.9] = BONE_HU
-    return _image(voxels, corner, spacing)
+    return ras_image(voxels, corner, spacing)
 
 
 def _demo_cochlea() -> Cochlea:
@@ -79,12 +80,4 @@ def scan(tissue_hu: Array, corner_mm: Array, spacing_mm: tuple[float, float, flo
         blurred, spacing / FINE_MM, output_shape=tuple(shape), order=1, mode="nearest"
     )
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=voxels.shape), 0.6)
-    return _image((voxels + 100 * noise / noise.std()).astype(np.int16), corner_mm, spacing)
-
-
-def _image(voxels: np.ndarray, corner_mm: Array, spacing_mm: Array) -> sitk.Image:
-    image = sitk.GetImageFromArray(voxels.T)
-    image.SetSpacing(spacing_mm.tolist())
-    image.SetOrigin((corner_mm * LPS).tolist())
-    image.SetDirection(np.diag(LPS).ravel().tolist())
-    return image
+    return ras_image((voxels + 100 * noise / noise.std()).astype(np.int16), corner_mm, spacing)

@@ -127,7 +127,7 @@ def show_case(case: Case) -> None:
 
 
 def _verdicts_before(step: str) -> dict[str, Verdict]:
-    """A user's correction replaces the result that a verdict was about."""
+    """After a user's correction, a bad verdict no longer stops the next step."""
     anatomy, fitting = AnatomyLogic(), LumenFitLogic()
     lumen = fitting.nodes()
     verdicts = {

@@ -19,7 +19,7 @@ _LOCAL = {
     Row.COS3: (0.025, 160.0),
     Row.SIN3: (0.025, 160.0),
 }
-SIZE_SPREAD = 0.06  # A was 8.0 to 10.0 mm in 112 ears (JoVE 70055)
+_SIZE_SPREAD = 0.06  # A was 8.0 to 10.0 mm in 112 ears (JoVE 70055)
 _PITCH_SPREAD = 0.12
 _SIZES = [Row.RADIUS, Row.ELEVATION, Row.HALF_WIDTH, Row.HALF_HEIGHT]
 VARIED_ROWS = list(_LOCAL)
@@ -31,7 +31,7 @@ def modes() -> Array:
     """(modes, len(Row), angles), each one standard deviation: size, then pitch, then the local ones."""
     mean = mean_sections()
     size, pitch = np.zeros((2, *mean.shape))
-    size[_SIZES], pitch[Row.ELEVATION] = SIZE_SPREAD * mean[_SIZES], _PITCH_SPREAD * mean[Row.ELEVATION]
+    size[_SIZES], pitch[Row.ELEVATION] = _SIZE_SPREAD * mean[_SIZES], _PITCH_SPREAD * mean[Row.ELEVATION]
     found = [size, pitch]
     for row, (spread, length) in _LOCAL.items():
         variances, shapes = np.linalg.eigh(np.exp(-0.5 * ((ANGLES_DEG[:, None] - ANGLES_DEG) / length) ** 2))
@@ -41,6 +41,11 @@ def modes() -> Array:
             mode[row] = factor * np.sqrt(variances[k]) * shapes[:, k] * np.sign(shapes[0, k])
             found.append(mode)
     return np.array(found)
+
+
+def scale_of(size: float) -> float:
+    """Against the mean cochlea, for this amount of the first mode."""
+    return 1 + _SIZE_SPREAD * size
 
 
 def deformed(amounts: Array) -> Array:

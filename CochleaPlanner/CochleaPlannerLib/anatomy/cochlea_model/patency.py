@@ -12,7 +12,7 @@ from scipy import ndimage
 from CochleaCommonLib.arrays import Array
 from CochleaCommonLib.verdict import Level
 
-from .deformation import SIZE_SPREAD
+from .deformation import scale_of
 from .fitting import Fit, blurred_duct, refine
 from .neighbours import coarse_darkness
 from .patch import AIR
@@ -73,7 +73,7 @@ def openness(found: Registration, vestibuli: bool = False) -> Array:
 def proportions(fit: Fit) -> Array:
     """The duct's width and height by angle, over those of the mean cochlea at the same size."""
     rows = [Row.HALF_WIDTH, Row.HALF_HEIGHT]
-    return fit.cochlea.sections[rows] / ((1 + SIZE_SPREAD * fit.amounts[0]) * mean_sections()[rows])
+    return fit.cochlea.sections[rows] / (scale_of(fit.amounts[0]) * mean_sections()[rows])
 
 
 def rise(fit: Fit) -> float:
@@ -83,7 +83,7 @@ def rise(fit: Fit) -> float:
         np.mean(at(sections[Row.ELEVATION], upper) - at(sections[Row.ELEVATION], upper - 360))
         for sections in (fit.cochlea.sections, mean_sections())
     )
-    return float(own / ((1 + SIZE_SPREAD * fit.amounts[0]) * mean))
+    return float(own / (scale_of(fit.amounts[0]) * mean))
 
 
 def stretches(where: np.ndarray) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from CochleaCommonLib.arrays import Array, unit
 
-from .deformation import SIZE_SPREAD, deformed
+from .deformation import deformed, scale_of
 from .patch import AIR_HU, Patch
 from .shape import MIDDLE, Cochlea, mean_sections
 from .template import Correlator, ball
@@ -83,7 +83,8 @@ def _views(
     Without Hounsfield units, or in a dry specimen, what is darkest may be the duct itself.
     """
     if patch.in_hounsfield and not bright_fluid:
-        yield from ((Correlator(_air_filled(patch), one), False) for one in coarse)
+        filled = _air_filled(patch)
+        yield from ((Correlator(filled, one), False) for one in coarse)
         yield Correlator(patch, coarse[0]), False
         return
     yield Correlator(patch, coarse[0]), bright_fluid
@@ -105,10 +106,6 @@ def _first_sure(tries: Iterator[Guesses]) -> Guesses:
     return best
 
 
-def _scale(size: float) -> float:
-    return 1 + SIZE_SPREAD * size
-
-
 def _among(middles_mm: Array, size: float, correlator: Correlator, bright_fluid: bool | None) -> Guesses:
     """Every orientation at every place, and then the best of them, settled."""
     heights, around = 1 - (2 * np.arange(_AXES) + 1) / _AXES, np.pi * (3 - np.sqrt(5)) * np.arange(_AXES)
@@ -118,14 +115,14 @@ def _among(middles_mm: Array, size: float, correlator: Correlator, bright_fluid:
         for spin in 2 * np.pi * np.arange(_SPINS) / _SPINS
     ]
     rotations = Rotation.from_euler("ZYZ", angles).as_matrix()
-    table = correlator.table(rotations, middles_mm, _PLACE_STEP_MM, _scale(size))
+    table = correlator.table(rotations, middles_mm, _PLACE_STEP_MM, scale_of(size))
     every, seeds = np.concatenate([rotations, -rotations]), []
     for sign in _signs(bright_fluid):
         places = (sign * table).argmax(axis=1)
         scores = sign * table[np.arange(len(table)), places]
         seeds += [(k, places[k]) for k in _distinct(every, middles_mm[places], scores, _SEEDS, 25.0)]
     turns, places = np.transpose(seeds)
-    axes, middles = correlator.settled(every[turns], middles_mm[places], _scale(size))
+    axes, middles = correlator.settled(every[turns], middles_mm[places], scale_of(size))
     return _best(axes, middles, size, correlator, bright_fluid, _HOPELESS)
 
 
@@ -141,7 +138,7 @@ def _best(
     bright_fluid: bool | None,
     behind: float = 2.0,
 ) -> Guesses:
-    correlations = correlator.correlations(axes, middles_mm, _scale(size))
+    correlations = correlator.correlations(axes, middles_mm, scale_of(size))
     if bright_fluid is None:
         bright_fluid = bool(-correlations.min() > correlations.max() + _BRIGHT_MARGIN)
     scores, is_right = -correlations if bright_fluid else correlations, np.linalg.det(axes) > 0
@@ -151,7 +148,7 @@ def _best(
         for k in _distinct(axes[side], middles_mm[side], scores[side], _KEPT, 40.0)
     ]
     chosen = sorted((k for k in chosen if scores[k] >= scores.max() - behind), key=lambda k: -scores[k])
-    sections, middle = deformed(np.array([size])), _scale(size) * MIDDLE
+    sections, middle = deformed(np.array([size])), scale_of(size) * MIDDLE
     poses = [Cochlea(sections, axes[k], middles_mm[k] - axes[k] @ middle) for k in chosen]
     return Guesses(poses, bright_fluid, float(scores.max()), size)
 

@@ -28,8 +28,13 @@ def mask_of(surface: vtkPolyData, spacing_mm: float) -> sitk.Image:
     low, high = np.reshape(surface.GetBounds(), (3, 2)).T
     corner = spacing_mm * (np.floor(low / spacing_mm) - 3)
     shape = tuple(int(n) + 5 for n in (high - corner) / spacing_mm)
-    mask = sitk.GetImageFromArray(inside(surface, corner, spacing_mm, shape).T.astype(np.uint8))
-    mask.SetSpacing([spacing_mm] * 3)
-    mask.SetOrigin((corner * LPS).tolist())
-    mask.SetDirection(np.diag(LPS).ravel().tolist())
-    return mask
+    return ras_image(inside(surface, corner, spacing_mm, shape).astype(np.uint8), corner, spacing_mm)
+
+
+def ras_image(voxels: np.ndarray, corner_mm: Array, spacing_mm: Array | float) -> sitk.Image:
+    """Of voxels on a grid along R, A and S."""
+    image = sitk.GetImageFromArray(voxels.T)
+    image.SetSpacing(np.broadcast_to(spacing_mm, 3).tolist())
+    image.SetOrigin((corner_mm * LPS).tolist())
+    image.SetDirection(np.diag(LPS).ravel().tolist())
+    return image

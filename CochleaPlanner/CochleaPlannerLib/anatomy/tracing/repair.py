@@ -40,6 +40,11 @@ def mean_radius(mesh: Mesh) -> float:
     return float(2 * mesh.volumes().sum() / mesh.areas().sum())
 
 
+def voxel_size(areas: Array) -> float:
+    """Of the label map that a mesh with these triangles would have come from."""
+    return float(np.sqrt(2 * np.median(areas)))
+
+
 def _cleaned(mesh: Mesh) -> Mesh:
     if len(mesh.triangles) < 4 or not np.isfinite(mesh.points).all():
         raise InputError("The surface is empty, or has a point that is NaN; export it again.")
@@ -172,7 +177,7 @@ def _without_stairs(mesh: Mesh) -> tuple[Mesh, Verdict]:
     if creases < 0.4 and not (creases > 0.1 and _has_few_normals(normals, areas)):
         return mesh, Verdict()
 
-    voxel = float(np.sqrt(2 * np.median(areas)))
+    voxel = voxel_size(areas)
     smoother = vtkWindowedSincPolyDataFilter()
     smoother.SetNumberOfIterations(20)
     smoother.SetPassBand(0.1)
