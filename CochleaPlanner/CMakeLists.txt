@@ -32,6 +32,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/anatomy/hollow/sight.py
   CochleaPlannerLib/anatomy/labyrinth.py
   CochleaPlannerLib/anatomy/landmarks.py
+  CochleaPlannerLib/anatomy/locating.py
   CochleaPlannerLib/anatomy/mean_cochlea.py
   CochleaPlannerLib/anatomy/measurements.py
   CochleaPlannerLib/anatomy/norms.py
@@ -91,6 +92,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/commands/fit.py
   CochleaPlannerLib/commands/mean.py
   CochleaPlannerLib/commands/plan.py
+  CochleaPlannerLib/commands/postop.py
   CochleaPlannerLib/commands/report.py
   CochleaPlannerLib/commands/run.py
   CochleaPlannerLib/commands/segment.py
@@ -112,6 +114,8 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/imaging/metaimage.py
   CochleaPlannerLib/imaging/nifti.py
   CochleaPlannerLib/imaging/nrrd.py
+  CochleaPlannerLib/imaging/pictures.py
+  CochleaPlannerLib/imaging/pooling.py
   CochleaPlannerLib/imaging/stored.py
   CochleaPlannerLib/imaging/volumes.py
   CochleaPlannerLib/logic.py
@@ -121,6 +125,8 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/mrml/both_ears.py
   CochleaPlannerLib/mrml/diameters.py
   CochleaPlannerLib/mrml/landmark_list.py
+  CochleaPlannerLib/mrml/postop_nodes.py
+  CochleaPlannerLib/mrml/postop_watcher.py
   CochleaPlannerLib/mrml/rebuilding.py
   CochleaPlannerLib/mrml/reporting.py
   CochleaPlannerLib/mrml/segments.py
@@ -129,8 +135,30 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/panel/__init__.py
   CochleaPlannerLib/panel/case_panel.py
   CochleaPlannerLib/panel/landmark_section.py
+  CochleaPlannerLib/panel/postop_section.py
   CochleaPlannerLib/panel/steps_section.py
+  CochleaPlannerLib/postop/__init__.py
+  CochleaPlannerLib/postop/beads.py
+  CochleaPlannerLib/postop/before.py
+  CochleaPlannerLib/postop/chain.py
+  CochleaPlannerLib/postop/drawing.py
+  CochleaPlannerLib/postop/ear.py
+  CochleaPlannerLib/postop/files.py
+  CochleaPlannerLib/postop/finding.py
+  CochleaPlannerLib/postop/implanted.py
+  CochleaPlannerLib/postop/metal.py
+  CochleaPlannerLib/postop/naming.py
+  CochleaPlannerLib/postop/placing.py
+  CochleaPlannerLib/postop/radiograph.py
+  CochleaPlannerLib/postop/relief.py
+  CochleaPlannerLib/postop/sample.py
+  CochleaPlannerLib/postop/sentences.py
+  CochleaPlannerLib/postop/settling.py
+  CochleaPlannerLib/postop/tracking.py
+  CochleaPlannerLib/postop/winding.py
   CochleaPlannerLib/report/__init__.py
+  CochleaPlannerLib/report/after_operation.py
+  CochleaPlannerLib/report/agreement.py
   CochleaPlannerLib/report/blocks.py
   CochleaPlannerLib/report/cohort_page.py
   CochleaPlannerLib/report/content.py

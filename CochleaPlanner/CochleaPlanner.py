@@ -45,6 +45,9 @@ class CochleaPlanner(ScriptedLoadableModule):
 def startUp() -> None:
     import SampleData
 
+    from CochleaPlannerLib.mrml.postop_watcher import watch_contacts
+
+    watch_contacts()
     if not SampleData.SampleDataLogic.sampleDataSourcesByCategory(_SAMPLES):
         SampleData.SampleDataLogic.registerCustomSampleDataSource(
             category=_SAMPLES,
@@ -137,6 +140,24 @@ class CochleaPlannerTest(ScriptedLoadableModuleTest):
         found = logic.proposeLandmarks(logic.setImage(2000 - demo_plug(ct, 180.0)), landmarks.apex_mm)
         self.assertLess(np.linalg.norm(world.points_of(found)[1] - landmarks.apex_mm), 1.0)
         self.assertRaisesRegex(InputError, r"From 1[5-7]\d° .* holds no fluid", logic.run)
+
+    def test_findsTheContactsAfterTheOperation(self) -> None:
+        from CochleaPlannerLib.logic import CochleaPlannerLogic
+
+        self.delayDisplay("Finding flex28 in a generated CT, with the anatomy from the earlier one")
+        logic = CochleaPlannerLogic()
+        logic.loadSample()
+        found = logic.postop(logic.loadPostopSample(), "flex28")
+        self.assertEqual(
+            (found.ear.source, found.tip_fold_over, found.contacts_outside), ("before", False, 0)
+        )
+        self.assertNotIn("vestibuli", [contact.scala for contact in found.contacts])
+
+        self.delayDisplay("Dragging the apical contact back to the second")
+        contacts = slicer.mrmlScene.GetFirstNodeByName("Contacts, as found")
+        contacts.SetNthControlPointPosition(0, *contacts.GetNthControlPointPosition(1))
+        table = slicer.mrmlScene.GetFirstNodeByName("Contacts after the operation")
+        self.assertEqual(table.GetCellText(0, 1), f"{found.contacts[1].angle_deg:.0f}°")
 
 
 def __getattr__(name: str) -> Any:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:  # the public names, in the order of the reference
     from .anatomy.mean_cochlea import mean_scala_surface
     from .anatomy.scala import trace_scala, Scala
     from .anatomy.measurements import Anatomy, Section
+    from .postop.finding import find_postop
+    from .postop.placing import Postop, FoundContact
     from .case.results import write_fit
     from .case.cohort import run_batch
     from .case.options import CaseOptions

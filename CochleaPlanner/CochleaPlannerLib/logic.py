@@ -1,5 +1,6 @@
 """CochleaPlannerLogic: from a CT in the scene to the scala tympani, the whole case and its report."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from CochleaCommonLib.files.surfaces import read_surface
 from CochleaCommonLib.jobs.progress import Progress, silent
 from CochleaCommonLib.jobs.steps import Steps, work
 from CochleaCommonLib.mrml import host, provenance
+from InsertionSimLib.files.electrode_file import MARKETED, electrode_to_json
 from InsertionSimLib.logic import InsertionSimLogic
+from InsertionSimLib.mechanics.electrode import Electrode
 from InsertionSimLib.mechanics.scenario import Scenario
 
 from .anatomy.synthetic_ct import demo_ct
@@ -23,10 +26,15 @@ from .case.cohort_case import Cells
 from .case.steps import SEGMENT, TRACE
 from .imaging.inputs import input_kind
 from .imaging.labelmaps import read_mask
+from .imaging.pictures import read_scan_or_picture
 from .imaging.volumes import read_volume
-from .mrml import anatomy_views, both_ears, reporting, whole_case
+from .mrml import anatomy_views, both_ears, postop_nodes, reporting, whole_case
 from .mrml.anatomy_logic import AnatomyLogic, LandmarksInput, ScalaInput, ScalaNodes
-from .mrml.steps import ProposeInScene, SegmentInScene, TraceInScene
+from .mrml.postop_watcher import watch_contacts
+from .mrml.steps import PostopInScene, ProposeInScene, SegmentInScene, TraceInScene
+from .postop.finding import with_contacts
+from .postop.placing import Postop
+from .postop.sample import demo_implanted
 
 type Volume = slicer.vtkMRMLScalarVolumeNode
 type PointList = slicer.vtkMRMLMarkupsFiducialNode
@@ -38,8 +46,12 @@ class CochleaPlannerLogic(AnatomyLogic):
     publicMethods = (
         *("segment", "trace", "proposeLandmarks", "run", "batch", "scala", "showPlanes", "saveReport"),
         *("saveScene", "loadSample", "openFile", "setImage", "setSurface", "setMask", "setKind", "useEar"),
-        *("isStale", "getParameterNode"),
+        *("postop", "currentPostop", "loadPostopSample", "isStale", "getParameterNode"),
     )
+
+    def __init__(self) -> None:
+        super().__init__()
+        watch_contacts()
 
     def segment(
         self,
@@ -81,6 +93,42 @@ class CochleaPlannerLogic(AnatomyLogic):
         if ct is not None:
             self.useScan()
         self.finish(self.runSteps(), progress)
+
+    def postop(
+        self,
+        scan: Volume | PathLike | None = None,
+        electrode: Electrode | PathLike | None = None,
+        *,
+        use_before: bool | None = None,
+        round_window: ArrayLike | None = None,
+        progress: Progress = silent,
+    ) -> Postop:
+        """Find the contacts in a CT or a picture from after the operation, and add them as Markups.
+
+        The array is by default the plan's. Unless `use_before` is False, the anatomy is taken from the scan
+        that is chosen for planning, and the later scan is registered to that. `round_window` is as for
+        `find_postop`.
+        """
+        if electrode is not None:
+            array = with_contacts(electrode)
+            self.state.set(
+                "postop_electrode", electrode if electrode in MARKETED else electrode_to_json(array)
+            )
+        if isinstance(scan, str | Path):
+            scan = self.finish(self.postopOpenSteps(scan), progress)
+        self.setInput(postop_nodes.SCAN, scan, "vtkMRMLScalarVolumeNode")
+        if use_before is not None:
+            self.state.set("postop_before", use_before)
+        self.finish(PostopInScene(round_window).run(), progress)
+        return given(self.currentPostop())
+
+    def currentPostop(self) -> Postop | None:
+        """What was found after the operation, with the contacts where their Markups are now."""
+        return postop_nodes.current(self)
+
+    def loadPostopSample(self, *, progress: Progress = silent) -> Volume:
+        """The sample's cochlea after the operation, with the plan's array, or else with flex28."""
+        return self.finish(self.postopSampleSteps(), progress)
 
     def useEar(self, ear: int | str) -> None:
         """Turn every logic and panel to ear 1 or 2, or to the one that was measured as "left" or "right".
@@ -161,6 +209,15 @@ class CochleaPlannerLogic(AnatomyLogic):
         self.showScan(whole=True)
         return ct
 
+    def postopSampleSteps(self) -> Steps[Volume]:
+        if not self.implantedElectrode().contacts_mm:
+            self.state.set("postop_electrode", "flex28")
+        image, _ = yield work(demo_implanted, self.implantedElectrode())
+        return self._addLaterScan(image, "Sample CT, after the operation")
+
+    def postopOpenSteps(self, path: PathLike) -> Steps[Volume]:
+        return self._addLaterScan((yield work(read_scan_or_picture, path, None)), "After the operation")
+
     def runSteps(self) -> Steps[None]:
         if lacking := self.lacksForRun():
             raise InputError(lacking)
@@ -174,6 +231,13 @@ class CochleaPlannerLogic(AnatomyLogic):
         self.state.set_reference("image.ct", replacing)
         self.state.set("scan_kind", None)
         return self.setImage(image, name)
+
+    def _addLaterScan(self, image: sitk.Image, name: str) -> Volume:
+        self.state.set_reference("postop.scan", None)  # an earlier one stays as it is
+        scan = postop_nodes.set_scan(self, image, name)
+        anatomy_views.show_ct(scan)
+        anatomy_views.show_whole(scan)
+        return scan
 
     def _traced(self, steps: Steps[Any], progress: Progress) -> ScalaNodes:
         self.finish(steps, progress)

@@ -204,3 +204,15 @@ def set_columns(table: slicer.vtkMRMLTableNode, columns: dict[str, Array | Seque
         column.SetName(name)
         content.AddColumn(column)
     table.SetAndObserveTable(content)
+
+
+def set_texts(table: slicer.vtkMRMLTableNode, rows: Sequence[Sequence[str]]) -> None:
+    """The first row is the header."""
+    content = vtk.vtkTable()
+    for title, *cells in zip(*rows, strict=True):
+        column = vtk.vtkStringArray()
+        column.SetName(title)
+        for cell in cells:
+            column.InsertNextValue(cell)
+        content.AddColumn(column)
+    table.SetAndObserveTable(content)

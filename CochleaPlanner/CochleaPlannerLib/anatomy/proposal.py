@@ -36,7 +36,7 @@ def propose_landmarks(
     patch = patch_of(ct, point, REACH_MM + _COCHLEA_MM)
     for guesses in poses_near(patch, point, REACH_MM, bright_fluid):
         found = register(patch, guesses, None, portion(progress, 0.6, 1), enough=_ENOUGH)
-        if _is_cochlea(ct, found):
+        if is_cochlea(ct, found):
             cochlea = found.fit.cochlea
             return Landmarks(
                 round_window(found).round(2), cochlea.to_ras(cochlea.own_landmarks()[1]).round(2)
@@ -46,7 +46,7 @@ def propose_landmarks(
     )
 
 
-def _is_cochlea(ct: sitk.Image, found: Registration) -> bool:
+def is_cochlea(ct: sitk.Image, found: Registration) -> bool:
     cochlea = found.fit.cochlea
     if covers(ct, cochlea.to_ras(cochlea.scala_rings())).mean() < _LEAST_COVERED:
         return False

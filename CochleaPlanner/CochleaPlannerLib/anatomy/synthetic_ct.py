@@ -19,13 +19,13 @@ _HALF_FIELD_MM = 8.0
 
 def demo_ct() -> tuple[sitk.Image, Landmarks]:
     """The mean cochlea as a right ear, lying about as it does in a head."""
-    cochlea = _demo_cochlea()
+    cochlea = demo_model()
     return render_ct(cochlea), Landmarks(*cochlea.to_ras(cochlea.own_landmarks()).round(2))
 
 
 def demo_cochlea() -> sitk.Image:
     """The same cochlea with both its scalae, as a mask."""
-    cochlea, spacing, count = _demo_cochlea(), 0.2, 70
+    cochlea, spacing, count = demo_model(), 0.2, 70
     corner = cochlea.to_ras(MIDDLE) - spacing * count / 2
     points = cochlea.to_own(corner + spacing * np.indices((count,) * 3).reshape(3, -1).T)
     inside = turn_distances(cochlea.sections, points, 0.1)[0].min(axis=0) < 0
@@ -34,7 +34,7 @@ def demo_cochlea() -> sitk.Image:
 
 def demo_plug(ct: sitk.Image, angle_deg: float) -> sitk.Image:
     """A copy of the demo's CT with a ball of bone in the scala tympani."""
-    cochlea, voxels = _demo_cochlea(), sitk.GetArrayFromImage(ct).T
+    cochlea, voxels = demo_model(), sitk.GetArrayFromImage(ct).T
     centre = cochlea.to_ras(cochlea.scala_rings(angle_deg, angle_deg)[0].mean(axis=0))
     corner, spacing = ct.GetOrigin() * LPS, np.array(ct.GetSpacing())
     points = corner + spacing * np.moveaxis(np.indices(voxels.shape), 0, -1)
@@ -42,7 +42,7 @@ def demo_plug(ct: sitk.Image, angle_deg: float) -> sitk.Image:
     return ras_image(voxels, corner, spacing)
 
 
-def _demo_cochlea() -> Cochlea:
+def demo_model() -> Cochlea:
     axes = Rotation.from_euler("zxz", [150, -80, -55], degrees=True).as_matrix()
     return Cochlea(mean_sections(), axes, np.array([32.0, -8.0, -25.0]))
 

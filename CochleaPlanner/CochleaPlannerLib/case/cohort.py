@@ -24,6 +24,7 @@ from ..report.cohort_page import cohort_page
 from .cohort_case import (
     CLINICAL_COLUMNS,
     PLACEMENT_COLUMNS,
+    POSTOP_COLUMNS,
     TECHNIQUE_COLUMNS,
     Cells,
     Solved,
@@ -40,7 +41,7 @@ RESULT_COLUMNS = (
     "outcome", "advance_mm", "angle_deg", "peak_force_mN", "constant_outcome", "constant_angle_deg",
     "goid_r", "goid_a", "goid_s", "goid_spread_deg", "folder", "message", "scenario",
     "expected_angle_deg", "angle_p10_deg", "success_chance", "apical_contact_deg", "a_clinical_mm",
-    "b_clinical_mm", *CLINICAL_COLUMNS, *PLACEMENT_COLUMNS, *TECHNIQUE_COLUMNS,
+    "b_clinical_mm", *CLINICAL_COLUMNS, *PLACEMENT_COLUMNS, *TECHNIQUE_COLUMNS, *POSTOP_COLUMNS,
 )  # fmt: skip
 _RESULTS, _CELLS, _KEY_LENGTH = "results.csv", "result.json", 12
 _PAGE, _PICTURE = "report.html", "ear.jpg"

@@ -11,6 +11,7 @@ from InsertionSimLib.files.forecast_file import forecast_figures
 from InsertionSimLib.mechanics.figures import figures_of
 from InsertionSimLib.mechanics.results import Outcome
 
+from ..postop.sentences import within_forecast
 from .cohort_picture import picture_of
 from .cohort_table import CaseRow, anonymous
 from .folder import StepResult
@@ -27,6 +28,16 @@ CLINICAL_COLUMNS = (
 )
 PLACEMENT_COLUMNS = ("modiolar_distance_mm", "wrapping_factor")
 TECHNIQUE_COLUMNS = ("support_depth_mm", "roll_deg", "draw_back_mm")
+POSTOP_COLUMNS = (
+    "apical_contact_p50_deg",
+    "postop_apical_contact_deg",
+    "postop_within_forecast",
+    "postop_tip_fold_over",
+    "postop_crossing_deg",
+    "postop_contacts_outside",
+    "postop_modiolar_distance_mm",
+    "postop_quality",
+)
 type Cells = dict[str, str | float | None]
 
 
@@ -85,7 +96,16 @@ def _cells(case: Case, remarks: list[str]) -> Cells:
         "scenario": plan.scenario,
         "apical_contact_deg": case.planning.planned.apical_contact_deg,
         "goid_spread_deg": plan.goid_spread_deg,
-        "message": " ".join(dict.fromkeys([*remarks, *verdict.findings, *plan.warnings])),
+        "message": " ".join(
+            dict.fromkeys(
+                [
+                    *remarks,
+                    *verdict.findings,
+                    *plan.warnings,
+                    *(case.postop.verdict.doubts if case.postop else ()),
+                ]
+            )
+        ),
     }
     if case.scala is not None and case.fit is not None:
         anatomy = case.scala.anatomy
@@ -101,4 +121,14 @@ def _cells(case: Case, remarks: list[str]) -> Cells:
         key: figures[key]
         for key in ("expected_angle_deg", "angle_p10_deg", "success_chance", *CLINICAL_COLUMNS)
     }
+    cells["apical_contact_p50_deg"] = plan.forecast.apical_contact_p50_deg if plan.forecast else None
+    if (postop := case.postop) is not None:
+        words = {True: "yes", False: "no", None: None}
+        for key in ("apical_contact_deg", "crossing_deg", "contacts_outside", "modiolar_distance_mm"):
+            cells[f"postop_{key}"] = getattr(postop, key)
+        cells["postop_within_forecast"] = words[within_forecast(postop, plan)]
+        cells["postop_tip_fold_over"], cells["postop_quality"] = (
+            words[postop.tip_fold_over],
+            postop.verdict.level,
+        )
     return cells

@@ -1,6 +1,7 @@
 """The table of cases that `batch` reads. Every row is checked before any case runs."""
 
 import difflib
+import os
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -33,7 +34,7 @@ _SETTINGS = (
     "draw_back_mm",
 )
 _TEXTS = ("segment", "series", "mesh_space", "mesh_units", "volume_units")
-_PATHS = ("input", "landmarks", "electrode", "avoid", "force_logs", "scenario", "curl")
+_PATHS = ("input", "landmarks", "electrode", "avoid", "force_logs", "scenario", "curl", "postop")
 COLUMNS = (
     "case",
     *_PATHS,
@@ -83,7 +84,7 @@ def read_cases(path: PathLike, defaults: CaseOptions | None = None) -> list[Case
             for key, cell in zip(keys, cells, strict=True)
             if cell and key and (key == "case" or cell.lower() not in _MISSING)
         }
-        foreign = {key: filled.pop(key) for key in list(filled) if _is_foreign(key, filled[key])}
+        foreign = {key: filled.pop(key) for key in list(filled) if _is_foreign(key, filled[key], folder)}
         row = CaseRow(
             filled.get("case", str(number)),
             _located(folder, filled["input"]) if "input" in filled else None,
@@ -155,7 +156,7 @@ def _doubts(table: Table, keys: list[str | None]) -> dict[int, str]:
     return doubts
 
 
-def _is_foreign(key: str, cell: str) -> bool:
+def _is_foreign(key: str, cell: str, folder: Path) -> bool:
     """Whether a cell in one of our newer columns is plainly the user's own, as an older table's may be."""
     if key in _RELEASED_COLUMNS:
         return False
@@ -163,7 +164,8 @@ def _is_foreign(key: str, cell: str) -> bool:
         return cell.lower() not in _CHOICES[key]
     if key in _PATHS:
         is_name = key == "scenario" and difflib.get_close_matches(cell.lower(), SCENARIO_NAMES, 1, 0.75)
-        return not is_name and not re.search(r"\.[A-Za-z]", cell)  # no file's ending
+        is_series = key == "postop" and os.path.isdir(_located(folder, cell))
+        return not is_name and not is_series and not re.search(r"\.[A-Za-z]", cell)  # no file's ending
     return not re.search(r"\d", cell)
 
 
@@ -187,7 +189,7 @@ def _options(
     if array := cells.get("electrode"):
         changes["electrode"] = _located(folder, array) if Path(array).suffix else array
         changes["logs"] = replace(defaults.logs, chosen_array=True)
-    changes |= {"curl": _located(folder, cells["curl"])} if "curl" in cells else {}
+    changes |= {key: _located(folder, cells[key]) for key in ("curl", "postop") if key in cells}
     if scenario := cells.get("scenario"):
         changes["scenario"] = _located(folder, scenario) if Path(scenario).suffix else scenario
     changes["overrides"] = sorted(overridden(defaults) | cells.keys() & {"electrode", *_SETTINGS})
@@ -222,7 +224,7 @@ def _check(row: CaseRow, line: int) -> None:
     if row.input is None:
         raise InputError(f"Line {line} has no input; name a lumen, a surface, a label map or a CT.")
     for role, path in files_of(row).items():
-        if role != "input" or not path.is_dir():
+        if role != "later scan" and (role != "input" or not path.is_dir()):  # whose fault spares the plan
             existing_file(path)
     load_electrode(row.options.electrode)
     if row.options.scenario is not None:

@@ -30,3 +30,4 @@ class CaseOptions(InsertionOptions):
     compare: Sequence[Electrode | PathLike] | None = None  # further arrays to plan; empty for the usual ones
     force_logs: Sequence[PathLike] = ()  # to calibrate on
     curl: PathLike | None = None  # a table or a Markups file with points along the array at rest
+    postop: PathLike | None = None  # a scan or a picture from after the operation, to hold the plan to

@@ -15,9 +15,19 @@ from LumenFitLib.steps import FIT
 from RobotLinkLib import steps as on_robot
 
 from .state import Case
-from .steps import GIVEN, PROPOSE, REPORT, SEGMENT, TRACE
+from .steps import GIVEN, POSTOP, PROPOSE, REPORT, SEGMENT, TRACE
 
-STEPS: tuple[Step[Any], ...] = (GIVEN, PROPOSE, SEGMENT, TRACE, FIT, *on_lumen.STEPS, REPORT, *on_robot.STEPS)
+STEPS: tuple[Step[Any], ...] = (
+    GIVEN,
+    PROPOSE,
+    SEGMENT,
+    TRACE,
+    FIT,
+    *on_lumen.STEPS,
+    POSTOP,
+    REPORT,
+    *on_robot.STEPS,
+)
 
 
 def steps_up_to(case: Case, last: Step[Any] = REPORT) -> list[Step[Any]]:

@@ -48,7 +48,7 @@ def kind_of(path: PathLike) -> str:
 def new_case(options: CaseOptions) -> Case:
     """With the arrays, structures and force logs that the options name, and no ear yet."""
     scenario = None if options.scenario is None else load_scenario(options.scenario)
-    sources = named_files(options)
+    sources = {role: path for role, path in named_files(options).items() if role != "later scan"}
     if scenario is not None:
         options = under_scenario(options, scenario)
     compared = [] if options.compare is None else options.compare or compared_by_default(scenario)
@@ -86,6 +86,7 @@ def named_files(options: CaseOptions) -> dict[str, Path]:
     files |= {f"log {n}": path for n, path in enumerate(options.force_logs, 1)}
     files |= {} if options.landmarks is None else {"landmarks": options.landmarks}
     files |= {} if options.curl is None else {"curl": options.curl}
+    files |= {} if options.postop is None else {"later scan": options.postop}
     return {role: Path(path) for role, path in files.items()}
 
 

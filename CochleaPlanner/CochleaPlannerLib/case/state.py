@@ -13,6 +13,7 @@ from ..anatomy.landmarks import Landmarks
 from ..anatomy.scala import Scala
 from ..anatomy.segmentation import Segmentation
 from ..imaging.cuts import Cut
+from ..postop.placing import Postop
 from .options import CaseOptions
 
 
@@ -29,3 +30,6 @@ class Case(InsertionCase):
     diameters: Diameters | None = None  # on the bony wall in the scan
     cuts: tuple[Cut, ...] = ()  # of that surface, by the edge of its label map
     scala: Scala | None = None
+    later: sitk.Image | None = None  # from after the operation; once its contacts are found, cropped to them
+    postop_window: ArrayLike | None = None  # the round window, in pixels where that is a picture
+    postop: Postop | None = None

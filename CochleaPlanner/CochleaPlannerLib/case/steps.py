@@ -1,4 +1,4 @@
-"""The steps from a scan or a surface to the scala tympani, and the report."""
+"""The steps from a scan or a surface to the scala tympani, the scan after the operation, and the report."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from CochleaCommonLib.files.access import digest_of
 from CochleaCommonLib.jobs.steps import Steps, work
 from CochleaCommonLib.stamps import stamped
 from CochleaCommonLib.verdict import refuse_bad, worst
+from LumenFitLib.digest import lumen_digest
 from LumenFitLib.steps import FIT, Duct
 
 from ..anatomy.cut_edges import judge_cuts, judge_flat_faces
@@ -22,6 +23,10 @@ from ..anatomy.measurements import with_diameters
 from ..anatomy.proposal import propose_landmarks
 from ..anatomy.scala import trace_scala
 from ..anatomy.segmentation import segment_ct
+from ..imaging.pictures import read_scan_or_picture
+from ..postop.drawing import cropped_to
+from ..postop.files import FILES, write_postop
+from ..postop.finding import find_postop
 from .anatomy_files import write_anatomy
 from .segmentation_files import write_segmentation
 from .state import Case
@@ -119,11 +124,49 @@ class Traced(Step[Case]):
         return {"round_window_mm": scala.round_window_mm.tolist(), "scale": scala.anatomy.scale} | read_as
 
 
+class AfterOperation(Step[Case]):
+    """It stays when the plan changes, and its file says which lumen it was held to."""
+
+    name, share, outdates = "postop", 3, False
+    signs, other_files = FILES[:1], FILES[1:]
+
+    def is_asked(self, case: Case) -> bool:
+        return case.later is not None or case.options.postop is not None
+
+    def compute(self, case: Case) -> Steps[None]:
+        later = case.later
+        if later is None:
+            later = yield replace(work(read_scan_or_picture, case.options.postop, None), end=0.1)
+        hints = {
+            "side": case.options.side,
+            "round_window": case.postop_window,
+            "planned": case.lumen and case.lumen.spiral,
+        }
+        hints["near_mm"] = None if case.segmentation else case.options.near_mm
+        case.postop = yield work(find_postop, later, case.electrode, case.ct, **hints)
+        case.later = cropped_to(later, given(case.postop))
+
+    def write(self, case: Case, folder: Path) -> None:
+        write_postop(given(case.postop), case.later, lumen_digest(case.lumen) if case.lumen else None, folder)
+
+    def settings(self, case: Case) -> dict[str, Any]:
+        return {"electrode": case.electrode.name, "anatomy_from": given(case.postop).ear.source}
+
+    def inputs(self, case: Case, digests: dict[str, str]) -> dict[str, str]:
+        scans = {"later scan": case.later, "scan": case.ct}
+        return {
+            role: digest_of(sitk.GetArrayViewFromImage(scan).tobytes())
+            for role, scan in scans.items()
+            if scan is not None
+        }
+
+
 class Reported(Step[Case]):
     name, signs, other_files = "report", ("report.html",), ("scene.mrb",)
 
 
-GIVEN, PROPOSE, SEGMENT, TRACE, REPORT = Given(), Proposed(), Segmented(), Traced(), Reported()
+GIVEN, PROPOSE, SEGMENT, TRACE = Given(), Proposed(), Segmented(), Traced()
+POSTOP, REPORT = AfterOperation(), Reported()
 
 
 def _fluid(case: Case) -> dict[str, bool | None]:

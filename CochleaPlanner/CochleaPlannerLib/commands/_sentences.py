@@ -9,6 +9,8 @@ from InsertionSimLib.mechanics.scenario import NO_SCENARIO, describe_conditions
 
 from ..case.state import Case
 from ..case.steps import PROPOSAL, PROPOSE
+from ..postop import sentences
+from ..postop.placing import Postop
 
 _CLINICAL = "On the bony wall, as clinicians measure: A {:.2f} mm, B {:.2f} mm."
 
@@ -65,6 +67,25 @@ def fit_lines(case: Case) -> list[str]:
         *([_CLINICAL.format(a, b)] if a and b else []),
         f"Lumen: {fit.lumen.length_mm:.1f} mm long, on average {fit.error_mean_mm:.3f} mm from the wall.",
         *quality_lines(case),
+    ]
+
+
+def postop_lines(case: Case) -> list[str]:
+    postop = given(case.postop)
+    return [
+        sentences.headline(postop),
+        *sentences.details(postop),
+        *table_lines(postop),
+        f"Quality: {postop.verdict.level}.",
+    ]
+
+
+def table_lines(postop: Postop) -> list[str]:
+    return [
+        "".join(
+            f"{cell:>{max(len(title), 9) + 2}}" for cell, title in zip(row, sentences.HEADER, strict=True)
+        )
+        for row in (sentences.HEADER, *sentences.rows(postop))
     ]
 
 

@@ -18,12 +18,13 @@ from ..case.manifest import RECORDED, RUN_FILES, Record
 from ..case.pipeline import run_whole
 from ..case.results import results_of
 from ..case.state import Case
-from ..case.steps import REPORT
+from ..case.steps import POSTOP, REPORT
 from ..logic import CochleaPlannerLogic
 from ..mrml import reporting, whole_case
-from ..mrml.rebuilding import rebuild
+from ..mrml.rebuilding import rebuild, rebuild_postop
+from ..postop import sentences
 from ..report.finding import finding_of
-from ._sentences import proposal_lines, warning_lines
+from ._sentences import proposal_lines, table_lines, warning_lines
 from ._steps import store
 
 
@@ -41,10 +42,12 @@ def run_and_report(case: Case, out: Path, progress: Progress) -> int:
     return 0
 
 
-def report_again(out: Path, progress: Progress) -> None:
+def report_again(out: Path, progress: Progress, after: Case | None = None) -> None:
+    """`after` is a case whose contacts have just been found. Only it has their scan."""
     if not (records := current_records(out)):
         raise InputError(f"{out} holds no results; give the folder that `run`, `fit` or `plan` wrote to.")
     planning, remarks = rebuild(out, records, portion(progress, 0, 0.5))
+    remarks += rebuild_postop(out, records, after)
     results = []
     if planning is not None and not records[PLAN.name].files.keys() >= set(RUN_FILES):
         files = files_set_aside(out, PLAN.name, records[PLAN.name]) or files_from(
@@ -57,8 +60,9 @@ def report_again(out: Path, progress: Progress) -> None:
         else None
     )
     shown = [name for name in records if RECORDED[name].outdates and name not in (REPORT.name, SIMULATE.name)]
+    shown += [POSTOP.name] if CochleaPlannerLogic().currentPostop() else []
     store([*results, _report(shown, portion(progress, 0.5, 1), None, anatomy)], out)
-    _tell(warning_lines(remarks), out)
+    _tell(warning_lines(remarks), out, with_plan=after is None)
 
 
 def _report(
@@ -72,10 +76,17 @@ def _report(
     return StepResult(REPORT.name, files_from(write), shows=tuple(shown))
 
 
-def _tell(lines: list[str], out: Path) -> None:
+def _tell(lines: list[str], out: Path, with_plan: bool = True) -> None:
     content = reporting.content_of(CochleaPlannerLogic(), with_frames=False)
-    if content.plan is not None:
+    if content.plan is not None and with_plan:
         finding = finding_of(content)
         lines += [finding.headline, *finding.details, *content.notes]
         lines += warning_lines(warning for warning in content.warnings if warning not in finding.details)
+    if (postop := content.postop) is not None:
+        lines += [
+            sentences.headline(postop),
+            *sentences.details(postop),
+            *reporting.against_current_plan(postop),
+        ]
+        lines += [] if with_plan else [*table_lines(postop), f"Quality: {postop.verdict.level}."]
     print(*lines, f"Open {out / 'report.html'} in a browser, or {out / 'scene.mrb'} in 3D Slicer.", sep="\n")

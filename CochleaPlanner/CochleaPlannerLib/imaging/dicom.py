@@ -54,6 +54,16 @@ def read_dicom(
         return stack.grid.cropped(box), _voxels(wanted, box, decoder, portion(progress, 0.5, 1.0))
 
 
+def is_single_image(path: Path) -> bool:
+    """Whether a file holds one image that is part of no stack, as a radiograph is."""
+    with quiet_pydicom():
+        return (
+            path.name.upper() != "DICOMDIR"
+            and len(frames_of(path)) <= 1
+            and not stacks_of(_frames_at(path, silent))
+        )
+
+
 def _check_alike(first: np.ndarray, second: np.ndarray) -> None:
     """Two slabs that overlap make one volume only if the patient lay still between them."""
     first, second = (ndimage.gaussian_filter(values.astype(float), 1.5) for values in (first, second))

@@ -12,6 +12,9 @@ from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.mrml import ears, provenance, views, world
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
 from CochleaCommonLib.verdict import Verdict, after_correction, worst
+from InsertionSimLib.files.electrode_file import electrode_from_json, load_electrode
+from InsertionSimLib.logic import InsertionSimLogic
+from InsertionSimLib.mechanics.electrode import Electrode
 from LumenFitLib.logic import spiral_of
 
 from ..anatomy.landmarks import Landmarks
@@ -198,6 +201,17 @@ class AnatomyLogic(ModuleLogic):
         verdict = self.verdict("segment") if self.usesOwnSegmentation() else None
         return after_correction(verdict) if self.isCorrected() else verdict
 
+    def implantedElectrode(self) -> Electrode:
+        """The one that was named for the scan after the operation, or else the plan's."""
+        named = self.state.get("postop_electrode")
+        if named is None:
+            return InsertionSimLogic().electrode()
+        return (
+            load_electrode(named)
+            if isinstance(named, str)
+            else electrode_from_json(named, "The scene's implanted array")
+        )
+
     # What each step lacks, as a sentence, or None.
 
     def lacksCt(self) -> str | None:
@@ -209,6 +223,11 @@ class AnatomyLogic(ModuleLogic):
             label.lower() for label, p in zip(landmark_list.LABELS, positions, strict=True) if p is None
         ]
         return self.lacksCt() or (f"Place the {' and the '.join(missing)}." if missing else None)
+
+    def lacksForPostop(self) -> str | None:
+        if self.state.reference("postop_scan") is None:
+            return "Choose a scan or a picture from after the operation."
+        return None if self.implantedElectrode().contacts_mm else "Choose the array that was implanted."
 
     def lacksForTrace(self) -> str | None:
         if (scala := self.state.reference("scala")) is None:

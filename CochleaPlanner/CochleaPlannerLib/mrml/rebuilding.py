@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from CochleaCommonLib.case import given
 from CochleaCommonLib.errors import InputError
-from CochleaCommonLib.files.documents import read_json
+from CochleaCommonLib.files.documents import Fields, read_json
 from CochleaCommonLib.files.surfaces import read_surface
 from CochleaCommonLib.jobs.progress import Progress
 from CochleaCommonLib.mrml import host, provenance
@@ -27,8 +29,11 @@ from LumenFitLib.digest import lumen_digest
 from LumenFitLib.lumen_file import read_lumen
 
 from ..case.manifest import LINKS, Record
-from ..case.steps import REPORT, SEGMENT
+from ..case.state import Case
+from ..case.steps import POSTOP, REPORT, SEGMENT
 from ..case.transaction import archives_of
+from ..postop.files import FILES, postop_from_json
+from . import postop_nodes
 from .anatomy_logic import AnatomyLogic
 
 _SCENE = "scene.mrb"
@@ -66,6 +71,32 @@ def rebuild(
                 summary_nodes.store(logic, study, None)
                 remarks += [f"The report leaves out the older `{step.name}`; run that again."] if held else []
     return planning, remarks
+
+
+def rebuild_postop(folder: Path, records: dict[str, Record], after: Case | None) -> list[str]:
+    """Put the folder's contacts into the scene. Returns a sentence if they are left out."""
+    logic, step = AnatomyLogic(), scene_step(POSTOP.name)
+    stored = read_json(folder / FILES[0]) if FILES[0] in records.get(POSTOP.name, Record()).files else None
+    postop = None if stored is None else postop_from_json(stored, str(folder / FILES[0]))
+    if postop is None or Fields(stored, "", None).text("lumen_digest", None) != lumen_digest(
+        InsertionSimLogic().lumen()
+    ):
+        postop_nodes.remove(logic)
+        return (
+            []
+            if postop is None
+            else ["The contacts in postop.json were found before this lumen; run `postop` again."]
+        )
+    if after is not None:
+        step.adopt(after)
+    elif (
+        (shown := postop_nodes.current(logic)) is None
+        or shown.points.shape != postop.points.shape
+        or not np.allclose(shown.points, postop.points)
+    ):
+        postop_nodes.remove(logic)
+        step.adopt(Case(postop=postop))
+    return []
 
 
 def _open_anatomy(folder: Path, records: dict[str, Record], plan: Plan | None) -> Path | None:

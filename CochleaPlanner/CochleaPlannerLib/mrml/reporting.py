@@ -1,6 +1,7 @@
 """From the scene to report.html."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -25,9 +26,13 @@ from LumenFitLib.mrml.nodes import LumenNodes
 from LumenFitLib.settings import FitSettings
 
 from ..anatomy.measurements import Anatomy
+from ..postop.drawing import cropped_to
+from ..postop.placing import Postop
+from ..postop.sentences import against_plan
 from ..report.content import ReportContent, Shown
 from ..report.page import write_report
 from ..report.sections import report_of
+from . import postop_nodes
 from .anatomy_logic import AnatomyLogic
 
 _IMAGE_MARGIN_MM = 10.0
@@ -65,6 +70,8 @@ def report_steps(
         case.failure = str(failure)
     image = _image(logic, case)
     case.has_image = image is not None
+    if case.postop is not None and (later := postop_nodes.later_image(logic, as_found=True)) is not None:
+        case.later = cropped_to(later, case.postop)
     report = report_of(case)
     pictures = yield from within(0.0, 0.7, _pictures(report.shots(), image))
     yield replace(work(write_report, report, pictures, path), start=0.7)
@@ -110,7 +117,17 @@ def content_of(logic: AnatomyLogic, *, with_frames: bool = True) -> ReportConten
             if not insertion.isStale(step)
         }
         case.studies = {study: summary for study, summary in summaries.items() if summary is not None}
+    if not logic.isStale("postop"):
+        with suppress(InputError):  # which the panel tells
+            case.postop = postop_nodes.current(logic)
     return case
+
+
+def against_current_plan(postop: Postop) -> list[str]:
+    insertion = InsertionSimLogic()
+    if insertion.lacksPlan() or (plan := insertion.currentPlan()) is None:
+        return []
+    return against_plan(postop, plan, insertion.lumen().spiral)
 
 
 def _is_ours(logic: AnatomyLogic, lumen: LumenNodes | None) -> bool:
@@ -175,7 +192,8 @@ def _shown(logic: InsertionSimLogic, kind: str, with_frames: bool) -> Shown:
             *(axis_of(nodes.frame(nodes.support, feed), capped=False) for feed in feeds), strict=True
         )
         shown = replace(shown, support_mm=np.array(axes), support_radius_mm=float(radii[0][0]))
-    return replace(shown, frames=frames, radii_mm=axis_of(array.surface)[1])
+    axis, radii_mm = axis_of(array.surface)
+    return replace(shown, frames=frames, radii_mm=radii_mm, nodes_mm=axis)
 
 
 def _shape(model: slicer.vtkMRMLModelNode | None) -> Shape | None:

@@ -1,10 +1,12 @@
-"""The steps from a scan or a surface to the scala tympani, in a scene."""
+"""The steps from a scan or a surface to the scala tympani, and the scan after the operation, in a scene."""
 
 import json
 from dataclasses import asdict, replace
 
 import numpy as np
 import SimpleITK as sitk
+import slicer
+from numpy.typing import ArrayLike
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from CochleaCommonLib.case import given
@@ -14,6 +16,7 @@ from CochleaCommonLib.mrml import ears, provenance, world
 from CochleaCommonLib.mrml.scene_step import Inputs, SceneStep
 from CochleaCommonLib.stamps import stamped, surface_verdict
 from CochleaCommonLib.verdict import verdict_to_json
+from InsertionSimLib.logic import InsertionSimLogic
 from LumenFitLib.logic import SPIRAL_ATTRIBUTE, VERDICT_ATTRIBUTE, LumenFitLogic
 from LumenFitLib.lumen_file import spiral_to_json
 
@@ -21,10 +24,10 @@ from ..anatomy.cochlea_model.bony_wall import Diameters
 from ..anatomy.landmarks import Landmarks
 from ..case.options import CaseOptions, Point
 from ..case.state import Case
-from ..case.steps import PROPOSE, SEGMENT, TRACE
+from ..case.steps import POSTOP, PROPOSE, SEGMENT, TRACE
 from ..imaging.labelmaps import mask_cuts, mask_surface
 from ..imaging.volumes import MARGIN_MM
-from . import diameters, landmark_list, segments
+from . import diameters, landmark_list, postop_nodes, segments
 from .anatomy_logic import AnatomyLogic
 
 
@@ -189,3 +192,48 @@ class TraceInScene(_OnAnatomy):
         logic.state.set("is_phantom", case.mouth is not None or None)
         if ears.is_on_show():
             logic.showPlanes()
+
+
+class PostopInScene(_OnAnatomy):
+    step = POSTOP
+
+    def __init__(self, round_window: ArrayLike | None = None) -> None:
+        self._round_window = round_window
+        self._scan: slicer.vtkMRMLScalarVolumeNode | None = None  # the user's, once it is read
+
+    def read(self) -> Case:
+        logic, insertion = self.logic, InsertionSimLogic()
+        case = self._case(logic.lacksForPostop(), "scan_kind")
+        case.electrode, case.postop_window = logic.implantedElectrode(), self._round_window
+        case.later, self._scan = (
+            postop_nodes.later_image(logic, as_found=False),
+            logic.state.reference(postop_nodes.SCAN),
+        )
+        if case.later is None:
+            raise InputError("The chosen volume has no grey values; choose a CT, or one picture.")
+        case.lumen = None if insertion.lacksLumen() else insertion.lumen()
+        before = logic.state.reference("ct")
+        if (
+            logic.state.get("postop_before", True)
+            and before not in (None, self._scan)
+            and case.later.GetDepth() > 1
+        ):
+            before.GetRASBounds(bounds := np.zeros(6))
+            case.ct = world.image_of(before, bounds.reshape(3, 2).T, 0.0)
+        return case
+
+    def inputs(self) -> Inputs:
+        return provenance.inputs_of(
+            self.logic.state, (postop_nodes.SCAN, "ct"), ("postop_electrode", "postop_before")
+        )
+
+    def show(self, case: Case, inputs: Inputs) -> None:
+        """Registering moves the later scan, which must not make the result stale."""
+        unchanged = inputs == self.inputs()
+        self.store(case, inputs)
+        provenance.record(self.logic.state, self.step.name, self.inputs() if unchanged else inputs)
+
+    def store(self, case: Case, inputs: Inputs) -> None:
+        if self._scan is None and case.later is not None:
+            postop_nodes.set_scan(self.logic, case.later)
+        postop_nodes.store(self.logic, given(case.postop), self._scan)

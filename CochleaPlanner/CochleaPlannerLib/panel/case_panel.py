@@ -27,6 +27,7 @@ from ..logic import CochleaPlannerLogic
 from ..mrml import anatomy_views, diameters, landmark_list, reporting, whole_case
 from ..report.finding import finding_of
 from .landmark_section import LandmarkSection
+from .postop_section import PostopSection
 from .steps_section import StepsSection
 
 _TO_PLAN = ("vmtk", "numba", "cmaes")
@@ -58,6 +59,7 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
             self, [*self._anatomy_rows(), wall_row(self._insertion.lumenNodes), *insertion_rows()]
         )
         self._steps = StepsSection(self)
+        self._postop = PostopSection(self)
         self.action(ui.batchButton, self.batch)
         show_text(ui.batchLabel, None)
 
@@ -84,6 +86,7 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
             show_text(label, text)
         show_text(ui.arraysHint, None if studies[0] else _("Plan, and then press Compare arrays."))
         self._steps.update()
+        self._postop.update()
 
     def exit(self) -> None:
         super().exit()

@@ -1,6 +1,6 @@
 """What a report is built of. All text is plain, and is escaped when the page is written."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +89,13 @@ class Film:
     along: str = "Feed (mm)"
 
 
-Block = Paragraph | Bullets | TableBlock | Charts | Views | Film
+@dataclass(frozen=True)
+class Drawing:
+    draw: Callable[[], bytes]  # a PNG; called where the page is written
+    caption: str
+
+
+Block = Drawing | Paragraph | Bullets | TableBlock | Charts | Views | Film
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A cohort as one HTML file: its figures, depth against A, and a row for each ear."""
 
-import base64
 import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from .agreement import agreement_of
+from .page import data_address
 
 type Row = Mapping[str, Any]  # of results.csv
 
@@ -21,6 +23,7 @@ _FIGURES = (
     ("angle_deg", "Planned depth of the tip", "°", 0),
     ("expected_angle_deg", "Expected depth of the tip", "°", 0),
     ("apical_contact_deg", "Depth of the apical contact", "°", 0),
+    ("postop_apical_contact_deg", "Apical contact after the operation", "°", 0),
     ("modiolar_distance_mm", "Distance to the modiolus", "mm", 2),
     ("advance_mm", "Feed", "mm", 1),
     ("peak_force_mN", "Peak force", "mN", 1),
@@ -44,6 +47,7 @@ def cohort_page(rows: Sequence[Row], pictures: Sequence[bytes | None]) -> bytes:
         ears=sorted(ears, key=lambda ear: _ORDER.index(ear["level"])),
         counts=Counter(ear["level"] for ear in ears),
         figures=[line for figure in _FIGURES if (line := _summary(rows, *figure))],
+        agreement=agreement_of(rows),
         plots=[plot for figure in _FIGURES if figure[0] in _PLOTTED and (plot := _plot(rows, *figure[:2]))],
     ).encode()
 
@@ -64,7 +68,7 @@ def _ear(number: int, row: Row, picture: bytes | None) -> dict[str, Any]:
         "figures": [(name, value.replace("_", " ")) for name, value in figures if value],
         "message": row.get("message") or "",
         "folder": row.get("folder") or "",
-        "picture": picture and _address("image/jpeg", picture),
+        "picture": picture and data_address("image/jpeg", picture),
     }
 
 
@@ -106,8 +110,4 @@ def _plot(rows: Sequence[Row], key: str, name: str) -> dict[str, str] | None:
         label.set_parse_math(False)
     drawing = io.BytesIO()
     figure.savefig(drawing, format="png", dpi=160)
-    return {"title": f"{name} against {a_name}", "address": _address("image/png", drawing.getvalue())}
-
-
-def _address(media_type: str, content: bytes) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    return {"title": f"{name} against {a_name}", "address": data_address("image/png", drawing.getvalue())}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import SimpleITK as sitk
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from CochleaCommonLib.geometry.arrays import Array
@@ -19,6 +20,7 @@ from LumenFitLib.spiral import Spiral
 from LumenFitLib.wall_error import WallError
 
 from ..anatomy.measurements import Anatomy
+from ..postop.placing import Postop
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Shown:
     radii_mm: Array = field(default_factory=lambda: np.empty(0))  # at those nodes
     support_mm: Array | None = None  # (frames, points, 3) the axis of a guide tube, a sheath or a stylet
     support_radius_mm: float = 0.0
+    nodes_mm: Array | None = None  # the array's axis at its deepest, from base to tip
 
     @property
     def clock_mm(self) -> Array:
@@ -66,6 +69,8 @@ class ReportContent:
     )  # each array in place, by its caption
     scenario: Scenario | None = None
     has_image: bool = False
+    postop: Postop | None = None
+    later: sitk.Image | None = None  # the scan that it was found in
 
     @property
     def rejected(self) -> list[str]:

@@ -37,14 +37,15 @@ def write_report(
         report=report,
         has_pictures=pictures is not None,
         kind=lambda block: type(block).__name__,
-        picture=lambda shot: _data_address("image/jpeg", by_shot[shot]),
-        drawing=lambda chart, alone: _data_address("image/svg+xml", _draw(chart, alone)),
+        picture=lambda shot: data_address("image/jpeg", by_shot[shot]),
+        png=lambda content: data_address("image/png", content),
+        drawing=lambda chart, alone: data_address("image/svg+xml", _draw(chart, alone)),
     )
     write_text(path, page)
     progress(1.0, "Writing the report")
 
 
-def _data_address(media_type: str, content: bytes) -> str:
+def data_address(media_type: str, content: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 

@@ -18,6 +18,7 @@ from InsertionSimLib.studies.summaries import NOT_ENDORSED, Summary
 
 from ..anatomy.measurements import Anatomy
 from ..anatomy.planes import Plane, cochlear_planes, diameter_sheets
+from .after_operation import after_operation
 from .blocks import Block, Bullets, Chapter, Chart, Charts, Line, Paragraph, Report, TableBlock, Views
 from .content import ReportContent
 from .film import film_of
@@ -45,6 +46,7 @@ _PULLED_IN = (
 def report_of(case: ReportContent) -> Report:
     film = film_of(case, _planes(case)[0]) if case.has_finding else None
     sections = [
+        Chapter("After the operation", list(after_operation(case))),
         Chapter("The insertion", [film] if film else []),
         Chapter("Measurements", list(_measurements(case))),
         Chapter("Anatomy", list(_anatomy_views(case))),

@@ -3,7 +3,6 @@
 from dataclasses import asdict
 
 import slicer
-import vtk
 
 from CochleaCommonLib.mrml import plots, world
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
@@ -33,15 +32,8 @@ def store(logic: ModuleLogic, study: str, summary: Summary | None) -> None:
         logic.removeOutput(f"{study}.curve{index}")
 
     for index, rows in enumerate(now.tables):
-        table = vtk.vtkTable()
-        for title, *cells in zip(*rows, strict=True):
-            column = vtk.vtkStringArray()
-            column.SetName(title)
-            for cell in cells:
-                column.InsertNextValue(cell)
-            table.AddColumn(column)
         name = now.title if index == 0 else f"{now.title}: {rows[0][0]}"
-        logic.output(f"{study}.table{index}", "vtkMRMLTableNode", name, step).SetAndObserveTable(table)
+        world.set_texts(logic.output(f"{study}.table{index}", "vtkMRMLTableNode", name, step), rows)
 
     lines = []
     for index, curve in enumerate(now.curves):

@@ -23,6 +23,7 @@ _AIR_SHARE = 0.2  # of the way from air to bone; fluid lies at about a third
 _CLOSE_MM = 3.8  # most clicks are closer than this to the middle, so these places are tried first
 _SURE = 0.76  # a correlation that ends the search; a cochlea of the wrong side reaches about 0.7
 _SIZES = (0.0, -2.0)  # in standard deviations; the mean fits into a large cochlea, but not into a small one
+_TURNS_DEG = (41.0, 20.0)  # how far a head is turned between two scans, and the step of the search
 _HOPELESS = 0.15  # how far behind the best a settled pose is dropped
 
 
@@ -67,6 +68,25 @@ def poses_near(
         yield _first_sure(
             _among(point_mm + shifts[part], size, *view) for part in (is_close, ~is_close) for size in _SIZES
         )
+
+
+def poses_among(patch: Patch, poses: list[Cochlea]) -> Guesses:
+    """In a CT, from rough poses of the mean cochlea."""
+    rough = np.array([pose.axes for pose in poses]), np.array([pose.to_ras(MIDDLE) for pose in poses])
+    correlator, _ = next(_views(patch, False, [patch.is_coarse]))
+    return _best(*correlator.settled(*rough, 1.0), 0.0, correlator, False, _HOPELESS)
+
+
+def poses_like(patch: Patch, axes: Array, point_mm: Array, reach_mm: float, bright_fluid: bool) -> Guesses:
+    """With the middle anywhere within reach, and turned about as these axes are, which is quick."""
+    correlator, _ = next(_views(patch, bright_fluid, [patch.is_coarse]))
+    sign, middles = np.sign(np.linalg.det(axes)), point_mm + ball(reach_mm, _PLACE_STEP_MM)
+    rotations = Rotation.from_rotvec(ball(*np.radians(_TURNS_DEG))).as_matrix() @ (sign * axes)
+    table = np.split(correlator.table(rotations, middles, _PLACE_STEP_MM, 1.0), 2)[int(sign < 0)]
+    places = (-table if bright_fluid else table).argmax(axis=1)
+    return _best(
+        *correlator.settled(sign * rotations, middles[places], 1.0), 0.0, correlator, bright_fluid, _HOPELESS
+    )
 
 
 def poses_at(patch: Patch, middles_mm: Array) -> Guesses:

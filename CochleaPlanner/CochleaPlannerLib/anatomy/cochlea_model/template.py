@@ -83,6 +83,17 @@ class Correlator:
         places = np.rint((points_mm - self._corner_mm) / SPACING_MM).astype(np.intp)
         return np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), self._values.shape, mode="clip")
 
+    def _cells_around(self, middles_mm: Array, offsets_mm: Array) -> np.ndarray:
+        """The same for each offset, of whole voxels, from each middle. An axis at a time is far quicker."""
+        middles, offsets = (
+            np.rint(a / SPACING_MM).astype(np.int32) for a in (middles_mm - self._corner_mm, offsets_mm)
+        )
+        cells = np.zeros((len(offsets), len(middles)), np.int32)
+        for axis, size in enumerate(self._values.shape):
+            steps, which = np.unique(offsets[:, axis], return_inverse=True)
+            cells = cells * size + np.clip(steps[:, None] + middles[:, axis], 0, size - 1)[which]
+        return cells
+
     def _sampled(self, axes: Array, middles_mm: Array, scale: float) -> np.ndarray:
         return self._cells(scale * _samples(self._coarse)[0] @ axes.swapaxes(1, 2) + middles_mm[:, None])
 
@@ -119,7 +130,7 @@ class Correlator:
         weights /= weights.sum(axis=1, keepdims=True)
         brightness -= (weights * brightness).sum(axis=1, keepdims=True)
         kernels = weights * brightness / np.sqrt((weights * brightness**2).sum(axis=1, keepdims=True))
-        seen = self._values.take(self._cells(offsets[:, None] + middles_mm))
+        seen = self._values.take(self._cells_around(middles_mm, offsets))
         tables = []
         for values in (seen, np.ascontiguousarray(seen[::-1])):
             variance = weights @ values**2 - (weights @ values) ** 2
