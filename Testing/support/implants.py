@@ -1,10 +1,18 @@
 """Courses that an array can take, as its axis from the tip, and what can go wrong with them."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 from scipy import ndimage
 
 from CochleaCommonLib.geometry.arrays import unit
+from CochleaPlannerLib.postop.sample import implanted, usual_axis
+from CochleaPlannerLib.postop.winding import array_path
+from InsertionSimLib import load_electrode
 from LumenFitLib import curves
+
+from .scans import generated_ear
 
 STEP_MM = 0.05
 
@@ -58,3 +66,22 @@ def _toward_centre(axis_mm):
     ahead = curves.tangents(curves.smooth(axis_mm, 10.0))
     winding = unit(np.cross(ahead[:160], ahead[20:180]).sum(axis=0))
     return unit(np.cross(winding, ahead))
+
+
+@cache
+def an_ear(seed, voxel_mm=0.25):
+    """A generated CT from before the operation, and its cochlea. Odd seeds are left ears."""
+    ct, _, cochlea = generated_ear(seed, (voxel_mm,) * 3)
+    return ct, cochlea
+
+
+def an_implant(seed, name, course=lambda axis, cochlea: axis, short_mm=0.5, voxel_mm=0.25):
+    """That CT with an array on its usual path, or on a changed one; the contacts; and their true angles."""
+    (ct, cochlea), electrode = an_ear(seed, voxel_mm), load_electrode(name)
+    stretch = np.hypot(*cochlea.own_landmarks()[0, :2]) / np.hypot(*array_path(False)[1][1, :2])
+    axis = course(
+        even(usual_axis(replace(cochlea, axes=stretch * cochlea.axes), electrode, short_mm)), cochlea
+    )
+    scan, contacts = implanted(ct, axis, electrode)
+    x, y, _ = cochlea.to_own(contacts).T
+    return scan, contacts, np.degrees(np.unwrap(np.arctan2(y, x)[::-1])[::-1])

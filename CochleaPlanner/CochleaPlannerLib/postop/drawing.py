@@ -92,7 +92,7 @@ def _from_apex(axes: Any, postop: Postop, scan: sitk.Image | None, predicted: Pr
     axes.plot(
         *marks[:, :2].T,
         "--",
-        color="#9aa5b1",
+        color=_ZERO,
         linewidth=1,
         marker="+",
         markersize=10,

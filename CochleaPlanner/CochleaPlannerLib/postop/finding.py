@@ -33,7 +33,9 @@ from .radiograph import find_in_picture
 _LEAST_CONTACTS, _MOST_CONTACTS = 8, 40
 _PLACES = 4
 _COARSE_MM, _TOO_COARSE_MM = 0.65, 1.05  # slices
-_OTHER_ARRAY, _MAYBE_OTHER = 8.0, -3.0  # gains in cost by which another array is the one, and may be
+# Gains in cost by which another array is the one, and may be. One whose beads do not show needs more.
+_OTHER_ARRAY, _MAYBE_OTHER = {True: 8.0, False: 25.0}, -3.0
+_IN_A_COCHLEA = 0.35  # a correlation; a bare tube may as well be the lead, or the duct in an MRI
 _OFF_PATH_MM, _UNCOILED_MM = 0.6, 1.5
 _OTHER_ROW_MM = 0.4  # the mean distance from which another row of contacts is another answer
 _SAME_WINDOW_MM, _WINDOW_REACH_MM = 1.5, 3.0
@@ -162,7 +164,11 @@ def _array_at(metal: Metal, electrode: Electrode) -> _Array | None:
     other, gain = max(
         rivals(metal, electrode, own), key=lambda pair: (pair[1], pair[0].explained), default=(None, -np.inf)
     )
-    if other is not None and gain > _OTHER_ARRAY and other.windings[0].off_path_mm < _UNCOILED_MM:
+    if (
+        other is not None
+        and gain > _OTHER_ARRAY[other.shows_beads or not other.found.beads.beaded]
+        and other.windings[0].off_path_mm < _UNCOILED_MM
+    ):
         raise InputError(
             f'The scan does not show "{electrode.name}", which has {_layout(electrode)}. The metal fits '
             f'"{other.electrode.name}" better, with {_layout(other.electrode)}; check the array\'s name.'
@@ -180,7 +186,12 @@ def _array_at(metal: Metal, electrode: Electrode) -> _Array | None:
     if own.windings[0].off_path_mm > _OFF_PATH_MM or not own.is_whole:
         verdict = worst(verdict, doubt("Some contacts lie oddly or hardly show; check each on the scan."))
     masked = without_metal(metal, own.found.beads.nodes_mm)
-    return _Array(metal, own, masked, guessed(masked, metal, own.windings), verdict)
+    guesses = guessed(masked, metal, own.windings)
+    return (
+        _Array(metal, own, masked, guesses, verdict)
+        if own.shows_beads or guesses.correlation > _IN_A_COCHLEA
+        else None
+    )
 
 
 def _layout(electrode: Electrode) -> str:

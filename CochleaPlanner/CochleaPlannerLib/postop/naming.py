@@ -21,7 +21,7 @@ _STRETCH_SD, MOST_STRETCH = 0.02, 0.075  # of the pitch; shipped arrays with one
 _NEAR_PITCH, _SAME_SPAN = 0.12, 0.04
 _LEAST_EXPLAINED, _WELL_EXPLAINED = 0.5, 0.72
 _LEAST_HEIGHT = 0.1  # of the median contact in the relief; bone's crests have 0.06
-_OFF_PATH_MM = 0.5
+_OFF_PATH_MM, _SWELLING = 0.5, 0.12
 # The misfit of another array on the same curve, under which it is tracked in full; by whether ours is plain.
 _CLOSE_MISFIT = {True: 1.15, False: 1.3}
 _RIVALS = 2
@@ -35,6 +35,7 @@ class Track:
     stretch: float  # the contacts' pitch over the array's own
     explained: float  # the share of the metal along the array that its picture has
     heights: Array  # of the contacts
+    shows_beads: bool
 
     @property
     def contacts_mm(self) -> Array:
@@ -69,6 +70,7 @@ def tracked(metal: Metal, electrode: Electrode) -> Track | None:
         _stretch(contacts, electrode),
         _explained(found),
         heights,
+        bool(np.median(metal.relief.prominences(contacts, 0.4 * _pitch(electrode))) > _SWELLING),
     )
 
 

@@ -29,6 +29,7 @@ _SURE, _PLAIN, _POOR = (
 _BETTER = 0.3  # by which a row of another count must be
 _OFF_PATH_MM = 0.75
 _FLAT = "One picture shows neither the scalae nor the modiolus, and an oblique view distorts the angles."
+_FAINT = "Some contacts hardly stand out, or lie unevenly; check each on the picture."
 _GUESSED = (
     "The round window is placed from the array's winding, so all angles may be 20° off together; "
     "give the round window if you can see it."
@@ -81,115 +82,115 @@ def find_in_picture(
         raise InputError(
             f'The picture shows no row of {count} contacts, as "{electrode.name}" has; {way_out}.'
         )
-    for other in _of_other_counts(electrode) if row.cost > _SURE else ():
-        if (
-            (rival := _best_row(picture, other, progress, (row.sign,))) is not None
-            and rival.is_beaded
-            and rival.cost < row.cost - _BETTER
-        ):
-            raise InputError(
-                f'The picture shows {len(other.contacts_mm)} contacts, and "{electrode.name}" has {count}; '
-                "check the array's name."
-            )
+    if row.cost > _SURE and (other := _other_count(picture, row)):
+        raise InputError(
+            f'The picture shows {other} contacts, and "{electrode.name}" has {count}; check the name.'
+        )
     points = row.chain.points_mm[:, ::-1] / row.pixel_mm
-    chords = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    pixel_mm = 1 / float(
-        np.percentile(chords / pitches, 70)
-    )  # bends and an oblique view only shorten a chord
-    winding = windings(points, electrode, pixel_mm, window_px)[0]
+    # Bends and an oblique view only shorten a chord.
+    per_mm = np.percentile(np.linalg.norm(np.diff(points, axis=0), axis=1) / pitches, 70)
+    winding = windings(points, electrode, 1 / float(per_mm), window_px)[0]
     if winding.off_path_mm > _OFF_PATH_MM * (1 if window_px is None else 1.5):
         cause = "" if window_px is None else " from this round window"
         raise InputError(f"The contacts in the picture do not wind as in a cochlea{cause}; {way_out}.")
-    remarks = (_FLAT, _GUESSED) if window_px is None else (_FLAT,)
-    verdict = Verdict("good", remarks, remarks)
-    if row.cost > _PLAIN:
-        verdict = worst(
-            verdict, doubt("Some contacts hardly stand out, or lie unevenly; check each on the picture.")
-        )
-    cochlea = winding.cochlea
+    remarks, cochlea = (_FLAT, _GUESSED) if window_px is None else (_FLAT,), winding.cochlea
+    verdict = worst(Verdict("good", remarks, remarks), doubt(_FAINT) if row.cost > _PLAIN else None)
     window = cochlea.to_ras(cochlea.own_landmarks()[0])[:2] if window_px is None else window_px
-    return Ear(cochlea, own_spiral(cochlea, np.append(window, 0.0)), "picture", verdict), np.pad(
-        points, [(0, 0), (0, 1)]
-    )
+    ear = Ear(cochlea, own_spiral(cochlea, np.append(window, 0.0)), "picture", verdict)
+    return ear, np.pad(points, [(0, 0), (0, 1)])
 
 
-def _of_other_counts(electrode: Electrode) -> list[Electrode]:
-    by_count = {
-        len(one.contacts_mm): one for one in map(load_electrode, ("flex28", "slimj", "slim-straight"))
-    }
-    return [one for count, one in by_count.items() if count != len(electrode.contacts_mm)]
+def _other_count(picture: np.ndarray, row: _Row) -> int | None:
+    """That of a shipped array which fits the same beads better, at about the same pitch in pixels."""
+    for other in map(load_electrode, ("flex28", "slimj", "slim-straight")):
+        if (count := len(other.contacts_mm)) != len(row.chain.points_mm):
+            size = row.pixel_mm * np.diff(other.contacts_mm).mean() / (_CELLS * row.relief.step_mm)
+            rows = [
+                one
+                for factor in _SCALE_STEP ** np.arange(-2, 6)
+                for one in _rows(picture, row.sign, factor * size, other)
+            ]
+            if any(one.is_beaded and one.cost < row.cost - _BETTER for one in rows):
+                return count
+    return None
 
 
-def _best_row(
-    picture: np.ndarray, electrode: Electrode, progress: Progress, signs: tuple[int, ...] = (1, -1)
-) -> _Row | None:
+def _best_row(picture: np.ndarray, electrode: Electrode, progress: Progress) -> _Row | None:
     most, least = np.diff(electrode.contacts_mm).mean() / _LEAST_PITCH_PX, _COIL_MM[0] / min(picture.shape)
     sizes = least * _SCALE_STEP ** np.arange(max(np.log(most / least) / np.log(_SCALE_STEP), 0))
     found: list[_Row] = []
-    for sign in signs:
+    for sign in (1, -1):
         for number, size in enumerate(sizes):
             progress(number / len(sizes), "Looking for the contacts")
-            found += _rows(picture, sign, size, electrode)
-            if found and min(one.cost for one in found) < _SURE and found[-1].cost > _POOR:
+            found += (rows := list(_rows(picture, sign, size, electrode)))
+            if _least_cost(found) < _SURE and _least_cost(rows) > _POOR:
                 break
-        if found and min(one.cost for one in found) < _PLAIN:
+        if _least_cost(found) < _PLAIN:
             break
     if not found:
         return None
     best = min(found, key=lambda one: one.cost)
-    finer = [
-        row
-        for step in (-1, 1)
-        for row in _rows(picture, best.sign, best.pixel_mm * _SCALE_STEP ** (step / 3), electrode)
-    ]
-    return min([best, *finer], key=lambda one: one.cost)
+    for factor in _SCALE_STEP ** np.array([-1 / 3, 1 / 3]):
+        found += _rows(picture, best.sign, factor * best.pixel_mm, electrode)
+    return min(found, key=lambda one: one.cost)
+
+
+def _least_cost(rows: list[_Row]) -> float:
+    return min((one.cost for one in rows), default=np.inf)
 
 
 def _rows(picture: np.ndarray, sign: int, pixel_mm: float, electrode: Electrode) -> Iterator[_Row]:
     """The best ones at one scale."""
-    pitches_mm = np.diff(electrode.contacts_mm)
-    relief, count = _relief(picture, sign, pixel_mm, pitches_mm.mean() / _CELLS), len(pitches_mm) + 1
-    crests = relief.crests(np.percentile(relief.heights, 70) + 1e-9, 2 * relief.step_mm, 900)
-    beads = (
-        relief.at(crests[relief.prominences(crests, 0.3 * pitches_mm.mean()) > 0.2])
-        if len(crests)
-        else crests
-    )
-    if len(beads) > count // 2:
-        bright = float(beads[count // 3])
-        clutter = max(
-            float(np.median(beads[count + 3 : 5 * count])) if len(beads) > count + 3 else 0.0, 0.05 * bright
-        )
-        for chain in best_chains(relief, crests, pitches_mm, bright, clutter, True):
-            off_path = windings(chain.points_mm, electrode)[0].off_path_mm
-            yield _Row(chain, relief, clutter, pixel_mm, sign, off_path)
+    pitches, count = np.diff(electrode.contacts_mm), len(electrode.contacts_mm)
+    for relief in _reliefs(picture, sign, pixel_mm, pitches.mean() / _CELLS):
+        crests = relief.crests(np.percentile(relief.heights, 70) + 1e-9, 2 * relief.step_mm, 400)
+        beads = relief.at(crests[relief.prominences(crests, 0.3 * pitches.mean()) > 0.2])
+        if len(beads) <= count // 2:
+            continue
+        bright, others = float(beads[count // 3]), beads[count + 3 : 5 * count]
+        clutter = max(float(np.median(others)) if len(others) else 0.0, 0.05 * bright)
+        for chain in (
+            best_chains(relief, crests, pitches, bright, clutter, True) if bright > 2.3 * clutter else ()
+        ):
+            if chain.cost < count * (_POOR + 1):
+                yield _Row(
+                    chain,
+                    relief,
+                    clutter,
+                    pixel_mm,
+                    sign,
+                    windings(chain.points_mm, electrode)[0].off_path_mm,
+                )
 
 
-def _relief(picture: np.ndarray, sign: int, pixel_mm: float, step_mm: float) -> Relief:
+def _reliefs(picture: np.ndarray, sign: int, pixel_mm: float, step_mm: float) -> Iterator[Relief]:
     """What is narrower than a pitch, where the picture has most beads of that size."""
+    size, reach = np.array(picture.shape), _COIL_MM[1] / pixel_mm
+    overview = sign * _resampled(picture, 0 * size, size, pixel_mm / (2 * step_mm))
+    for place in _most_beaded(overview, 1.5 / step_mm, _COIL_MM[1] / (2 * step_mm)):
+        low = np.clip(place * 2 * step_mm / pixel_mm - reach, 0, np.maximum(size - 2 * reach, 0))
+        values = sign * _resampled(picture, low, np.minimum(low + 2 * reach, size), pixel_mm / step_mm)
+        background = ndimage.gaussian_filter(ndimage.grey_opening(ndimage.gaussian_filter(values, 1.2), 9), 2)
+        heights = ndimage.gaussian_filter(np.maximum(values - background, 0), 1.0)
+        yield Relief(heights, pixel_mm * (low - 0.5) + step_mm / 2, step_mm)
+
+
+def _resampled(picture: np.ndarray, low: Array, high: Array, zoom: float) -> np.ndarray:
     from PIL import Image
 
-    zoom = pixel_mm / step_mm
-    size = np.maximum((np.array(picture.shape[::-1]) * zoom).astype(int), 3)
-    box = (0, 0, *np.minimum(size / zoom, picture.shape[::-1]).tolist())
-    values = sign * np.asarray(Image.fromarray(picture).resize(size.tolist(), Image.Resampling.BILINEAR, box))
-    reach = round(_COIL_MM[1] / step_mm)
-    low = np.clip(
-        _most_beaded(values, 3 / step_mm) - reach, 0, np.maximum(np.array(values.shape) - 2 * reach, 0)
-    )
-    values = values[tuple(map(slice, low, low + 2 * reach))]
-    background = ndimage.gaussian_filter(ndimage.grey_opening(ndimage.gaussian_filter(values, 1.2), 9), 2)
-    heights = ndimage.gaussian_filter(np.maximum(values - background, 0), 1.0)
-    return Relief(heights, step_mm * (low + 0.5) - pixel_mm / 2, step_mm)
+    size = np.maximum(((high - low) * zoom).astype(int), 3)
+    box = (*low[::-1].tolist(), *np.minimum(low + size / zoom, picture.shape)[::-1].tolist())
+    return np.asarray(Image.fromarray(picture).resize(size[::-1].tolist(), Image.Resampling.BILINEAR, box))
 
 
-def _most_beaded(values: Array, coil_cells: float) -> np.ndarray:
-    """A line, an edge or a letter has few round tops."""
-    smooth = ndimage.gaussian_filter(values[::2, ::2] if min(values.shape) > 8 else values, 1.0)
-    across = [
-        np.roll(smooth, step, (0, 1)) + np.roll(smooth, np.negative(step), (0, 1))
-        for step in ((2, 0), (0, 2), (1, 1), (1, -1))
-    ]
+def _most_beaded(values: Array, coil_cells: float, reach_cells: float) -> Iterator[Array]:
+    """One place, and in a wide picture a second. A line or an edge has no round tops."""
+    smooth = ndimage.gaussian_filter(values, 0.8)
+    steps = ((2, 0), (0, 2), (1, 1), (1, -1))
+    across = [np.roll(smooth, step, (0, 1)) + np.roll(smooth, np.negative(step), (0, 1)) for step in steps]
     tops = np.maximum(2 * smooth - np.max(across, axis=0), 0)
     density = ndimage.uniform_filter(ndimage.uniform_filter(tops**2, round(coil_cells)), round(coil_cells))
-    return 2 * np.array(np.unravel_index(density.argmax(), density.shape))
+    for _ in range(1 if max(values.shape) < 3 * reach_cells else 2):
+        place = np.array(np.unravel_index(density.argmax(), density.shape))
+        yield place + 0.5
+        density[tuple(map(slice, np.maximum(place - round(reach_cells), 0), place + round(reach_cells)))] = 0

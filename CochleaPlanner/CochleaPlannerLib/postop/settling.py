@@ -39,7 +39,9 @@ def settled(starts: list[Array], pitches_mm: Array, voxels: Voxels) -> Settled:
     for _ in range(_MOST_CHANGES):
         changes = [nodes for nodes in (*others, *_changes(best, voxels)) if len(nodes) > best.count + 1]
         tried = sorted((fitted(_even(best, nodes), voxels, 2) for nodes in changes), key=_cost)
-        found = [fitted(one, voxels, 8) for one in tried[:2] if _cost(one) < 1.3 * best.cost + 10]
+        found = [
+            fitted(one, voxels, 8) for one in tried[: 2 + bool(others)] if _cost(one) < 1.3 * best.cost + 10
+        ]
         others, seen, better = [], [*seen, best, *found], min(found, key=_cost, default=best)
         if _cost(better) > _cost(best) - _WORTH:
             break
@@ -71,6 +73,14 @@ def _changes(beads: Beads, voxels: Voxels) -> Iterator[Array]:
     peaks = _peaks(voxels.points_mm, voxels.each_mm3, left, nodes[: max(round(4 / pitch), 3)], 1.1 * pitch)
     for count in range(1, len(peaks) + 1):
         yield _reordered(beads, np.vstack([*peaks[:count], nodes]))
+    # The two limbs of a fold, exchanged.
+    ends = [
+        k
+        for k in range(3, round(1.3 * FOLD_WITHIN_MM / pitch))
+        if np.linalg.norm(nodes[k] - nodes[0]) < pitch + 0.8
+    ]
+    if swapped := [np.vstack([nodes[k - 1 :: -1], nodes[k:]]) for k in ends if k < beads.count]:
+        yield swapped[int(shape_costs(beads, np.array(swapped)).argmin())]
     if not beads.beaded:
         yield from sorted(
             _respaced(nodes, beads.pitches_mm.mean()),
@@ -113,8 +123,12 @@ def _folds(beads: Beads, voxels: Voxels) -> Iterator[Array]:
     widest = np.linalg.eigh((across.T * at_tip) @ across)[1][:, 1]
     for count in sorted({max(round(length / pitch), 1) for length in _FOLDS_MM}):
         for sign in (1, -1):
-            aside = sign * _LIMBS_MM / 2 * (widest[0] * inward[:count] + widest[1] * winding)
-            yield np.vstack([(nodes[:count] + aside)[::-1], nodes[:count] - aside, nodes[count:]])
+            for apex in range(1 + beads.beaded):  # a fold may turn at a contact, or between two
+                both = slice(apex, apex + count)
+                aside = sign * _LIMBS_MM / 2 * (widest[0] * inward[both] + widest[1] * winding)
+                yield np.vstack(
+                    [(nodes[both] + aside)[::-1], nodes[:apex], nodes[both] - aside, nodes[both.stop :]]
+                )
 
 
 def _peaks(points_mm: Array, each_mm3: float, values: Array, near_mm: Array, reach_mm: float) -> list[Array]:

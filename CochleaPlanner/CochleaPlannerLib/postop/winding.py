@@ -15,6 +15,7 @@ from ..anatomy.cochlea_model.shape import Cochlea, cartesian, mean_sections
 _SHARES = {"straight": ([0, 45, 140], [0.9, 0.2, 0.75]), "curled": ([0, 45, 110], [0.9, -0.2, -0.55])}
 _OUTSIDE_MM = 30.0
 _OFF_PATH_MM, _OUTSIDE_WEIGHT = 0.2, 0.05  # the spread of a contact about that path; outside it is far more
+_ONWARD_MM = 3.0
 _ALIKE_MM = 3.0  # the length over which those departures are alike
 _SIZE_SD, _SIZES = 0.07, np.linspace(0.82, 1.18, 7)
 _SHORT_MM = (0.5, 1.0)  # by which an insertion usually stops before its marker, and the spread of that
@@ -50,6 +51,9 @@ def windings(
     """
     first, flat = folded_contacts(points), points.shape[1] == 2
     seen, places = unit_mm * points[first:], np.array(electrode.contacts_mm[first:])
+    # The array came through the round window, so that lies about straight on from its base.
+    seen = np.vstack([seen, seen[-1] + _ONWARD_MM * unit(seen[-1] - seen[-2])])
+    places = np.append(places, places[-1] + _ONWARD_MM)
     arcs, path = array_path(electrode.support is not None)
     marker = electrode.marker_mm or electrode.contacts_mm[-1] + 2.0
     fed, sizes = (a.ravel() for a in np.meshgrid(np.arange(places[0] + 4, marker + 5, 0.25), _SIZES))

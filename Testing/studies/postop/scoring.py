@@ -40,7 +40,8 @@ def _before(scan):
 
 def _name(scan, truth):
     clipped = ", clipped" if truth["clipped"] else ""
-    return f"{scan.parent.name}/{scan.stem} ({truth['electrode']}, {truth['course']}, {truth['voxel_mm']} mm{clipped})"
+    about = f"{truth['electrode']}, {truth['course']}, {truth['voxel_mm']} mm{clipped}"
+    return f"{scan.parent.name}/{scan.stem} ({about})"
 
 
 def _tried(*arguments, **keywords):
@@ -134,12 +135,10 @@ def accuracy(scans):
         print(f"  a crossing's angle is {np.mean([abs(a - b) for a, b in both if a and b]):.0f}° off")
         sure, wrong, unsure = (sum(row[key] for row in rows) for key in ("sure", "wrong_scala", "unsure"))
         print(f"  scalae: {wrong} of {sure} wrong, and {unsure} unsure")
-        print(
-            f"  contacts outside: {sum(row['outside'] == 0 for row in rows)} right, at most {max(abs(row['outside']) for row in rows)} off"
-        )
-        print(
-            f"  wrong and called good: {sum(_is_wrong(row) and row['found'].verdict.level == 'good' for row in rows)}"
-        )
+        outside = np.abs([row["outside"] for row in rows])
+        print(f"  contacts outside: {np.sum(outside == 0)} right, and at most {outside.max()} off")
+        levels = [row["found"].verdict.level for row in rows if _is_wrong(row)]
+        print(f"  wrong: {len(levels)}, of which {levels.count('good')} are called good")
         if errors := [row["registration"] for row in rows if "registration" in row]:
             print(f"  registration: {np.mean(errors):.3f} mm, at most {max(errors):.2f}")
 
@@ -189,9 +188,8 @@ def pictures(scans):
             found, truth, ((contacts - contacts.mean(axis=0)) @ axes.T + 11) * [1, 1, 0] / _PIXEL_MM
         )
         rows.append(row | {"error": row["error"] * _PIXEL_MM})
-        print(
-            f"  {_name(scan, truth)}: {rows[-1]['error']:.2f} mm, {row['apical']:+.0f}°, fold {found.tip_fold_over}, {found.verdict.level}"
-        )
+        figures = f"{rows[-1]['error']:.2f} mm, {row['apical']:+.0f}°, fold {found.tip_fold_over}"
+        print(f"  {_name(scan, truth)}: {figures}, {found.verdict.level}", flush=True)
     print("pictures; refused:", *refused, sep="\n  ")
     _line("all", rows)
     _events(rows)
@@ -211,9 +209,7 @@ def speed(scans):
                 _seconds("postop", scan, "--electrode", truth["electrode"], *more) / one_click
             )
     for route, own in ratios.items():
-        print(
-            f"time {route}, over that of one click: median {np.median(own):.2f}, from {min(own):.2f} to {max(own):.2f}"
-        )
+        print(f"{route}, over one click: median {np.median(own):.2f}, from {min(own):.2f} to {max(own):.2f}")
 
 
 def _seconds(*arguments):
