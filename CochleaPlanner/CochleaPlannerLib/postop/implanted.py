@@ -15,12 +15,13 @@ from ..anatomy.cochlea_model.patch import SPACING_MM, Patch
 from ..anatomy.cochlea_model.quality import MALFORMED, strangeness
 from ..anatomy.cochlea_model.registration import register
 from ..anatomy.cochlea_model.search import Guesses, poses_among
-from ..anatomy.cochlea_model.shape import Cochlea, turn_distances
+from ..anatomy.cochlea_model.shape import MIDDLE, Cochlea, turn_distances
 from .ear import Ear, own_spiral, spiral_of
 from .metal import Metal
 from .winding import Winding
 
 _LEAST_AGREEMENT, _ENOUGH = 0.4, 0.6
+_SEARCHED_MM = 8.0
 _HELD = 0.8  # the share of the coil that a fitted duct must hold
 _LESS_SURE = (
     "The cochlea was fitted in the implanted scan, where metal hides much of its wall, so angles and scalae "
@@ -45,7 +46,8 @@ def guessed(masked: Patch, metal: Metal, windings: list[Winding]) -> Guesses:
     """The array lies in fluid, so that is what the search sees in its place."""
     hidden = np.isnan(masked.values) & np.isfinite(metal.patch.values)
     filled = replace(masked, values=np.where(hidden, masked.fluid, masked.values))
-    return poses_among(filled, [_life_size(one.cochlea) for one in windings[::2]])
+    poses = [_life_size(one.cochlea) for one in windings[::4]]
+    return poses_among(filled.around(poses[0].to_ras(MIDDLE)[None], _SEARCHED_MM), poses)
 
 
 def ear_in(masked: Patch, guesses: Guesses, winding: Winding, contacts_mm: Array, progress: Progress) -> Ear:

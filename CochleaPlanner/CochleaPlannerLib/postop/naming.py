@@ -20,7 +20,7 @@ from .winding import Winding, folded_contacts, windings
 _STRETCH_SD, MOST_STRETCH = 0.02, 0.075  # of the pitch; shipped arrays with one count differ by 10% or more
 _NEAR_PITCH, _SAME_SPAN = 0.12, 0.04
 _LEAST_EXPLAINED, _WELL_EXPLAINED = 0.5, 0.72
-_LEAST_HEIGHT = 0.1  # of the median contact in the relief; bone's crests have 0.06
+_LEAST_HEIGHT = 0.1  # of the median contact in the relief; bone's crests have 0.06. Twice that unless clipped
 _OFF_PATH_MM, _SWELLING = 0.5, 0.12
 # The misfit of another array on the same curve, under which it is tracked in full; by whether ours is plain.
 _CLOSE_MISFIT = {True: 1.15, False: 1.3}
@@ -43,7 +43,8 @@ class Track:
 
     @property
     def is_metal(self) -> bool:
-        return self.explained > _LEAST_EXPLAINED and bool(np.median(self.heights) > _LEAST_HEIGHT)
+        least = _LEAST_HEIGHT * (2 if np.isinf(self.found.voxels.ceiling) else 1)
+        return self.explained > _LEAST_EXPLAINED and bool(np.median(self.heights) > least)
 
     @property
     def is_whole(self) -> bool:

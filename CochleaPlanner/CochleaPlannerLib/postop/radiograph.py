@@ -30,6 +30,7 @@ _BETTER = 0.3  # by which a row of another count must be
 _OFF_PATH_MM = 0.75
 _FLAT = "One picture shows neither the scalae nor the modiolus, and an oblique view distorts the angles."
 _FAINT = "Some contacts hardly stand out, or lie unevenly; check each on the picture."
+_LEFT_OUT = "A bead of metal beside the tip is none of its contacts; look for a fold."
 _GUESSED = (
     "The round window is placed from the array's winding, so all angles may be 20° off together; "
     "give the round window if you can see it."
@@ -95,6 +96,7 @@ def find_in_picture(
         raise InputError(f"The contacts in the picture do not wind as in a cochlea{cause}; {way_out}.")
     remarks, cochlea = (_FLAT, _GUESSED) if window_px is None else (_FLAT,), winding.cochlea
     verdict = worst(Verdict("good", remarks, remarks), doubt(_FAINT) if row.cost > _PLAIN else None)
+    verdict = worst(verdict, doubt(_LEFT_OUT) if row.chain.left_out else None)
     window = cochlea.to_ras(cochlea.own_landmarks()[0])[:2] if window_px is None else window_px
     ear = Ear(cochlea, own_spiral(cochlea, np.append(window, 0.0)), "picture", verdict)
     return ear, np.pad(points, [(0, 0), (0, 1)])
