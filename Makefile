@@ -5,7 +5,7 @@ BIN := .venv/bin
 PYENV_BIN := $(lastword $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.12*/bin))
 RUN := PYTHONPATH=Testing $(BIN)/python -m
 
-.PHONY: setup demo lint solver test bench study validate campaign clean
+.PHONY: setup demo lint solver test bench study validate campaign postop clean
 
 setup: .venv/ready
 
@@ -48,5 +48,9 @@ validate: setup
 campaign: setup
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) studies.robot_campaign
 
+postop: setup
+	.tools/bin/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '.[ct]'
+	$(RUN) studies.postop postop-output $(PARTS)
+
 clean:
-	rm -rf .venv .tools .mypy_cache .pytest_cache .ruff_cache demo-output study-output validation-output
+	rm -rf .venv .tools .mypy_cache .pytest_cache .ruff_cache demo-output study-output validation-output postop-output

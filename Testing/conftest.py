@@ -7,6 +7,8 @@ import pytest
 _LONGEST = (
     *("packaging", "segmentation", "robot_panel", "batch", "stream_command", "case_panel", "robot_bridges"),
     *(
+        "postop_case",
+        "postop",
         "one_pipeline",
         "whole_case",
         "verdicts",

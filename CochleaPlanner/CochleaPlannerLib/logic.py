@@ -99,6 +99,7 @@ class CochleaPlannerLogic(AnatomyLogic):
         scan: Volume | PathLike | None = None,
         electrode: Electrode | PathLike | None = None,
         *,
+        side: str | None = None,
         use_before: bool | None = None,
         round_window: ArrayLike | None = None,
         progress: Progress = silent,
@@ -106,8 +107,8 @@ class CochleaPlannerLogic(AnatomyLogic):
         """Find the contacts in a CT or a picture from after the operation, and add them as Markups.
 
         The array is by default the plan's. Unless `use_before` is False, the anatomy is taken from the scan
-        that is chosen for planning, and the later scan is registered to that. `round_window` is as for
-        `find_postop`.
+        that is chosen for planning, and the later scan is registered to that. `side` and `round_window`
+        are as for `find_postop`.
         """
         if electrode is not None:
             array = with_contacts(electrode)
@@ -117,8 +118,8 @@ class CochleaPlannerLogic(AnatomyLogic):
         if isinstance(scan, str | Path):
             scan = self.finish(self.postopOpenSteps(scan), progress)
         self.setInput(postop_nodes.SCAN, scan, "vtkMRMLScalarVolumeNode")
-        if use_before is not None:
-            self.state.set("postop_before", use_before)
+        for key, value in (("postop_side", side), ("postop_before", use_before)):
+            self.state.set(key, self.state.get(key) if value is None else value)
         self.finish(PostopInScene(round_window).run(), progress)
         return given(self.currentPostop())
 

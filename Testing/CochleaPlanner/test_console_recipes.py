@@ -23,6 +23,8 @@ def test_the_recipes_run_as_they_stand(a_scene, tmp_path, monkeypatch):
     assert names["small"].anatomy.a_mm == pytest.approx(9.0, abs=0.25)
     assert names["clear"].plan.goid_ras.shape == (3,) and 0 <= names["confidence"].chance <= 1
     assert [result.electrode for result in names["arrays"]] == ["flex20"]
+    assert names["found"].ear.source == "before" and names["found"].contacts_outside == 0
+    assert names["moved"].points[0] - names["found"].points[0] == pytest.approx([0, 0, 0.1], abs=1e-4)
     assert len(names["contacts"]) == 12 and names["used"].diameter_mm == 1.0
     assert (names["own"].scenario, names["own"].settings.friction) == ("mine", 0.3)
     assert names["logic"].currentPlan().scenario == "surgery", "The first ear keeps its plan"

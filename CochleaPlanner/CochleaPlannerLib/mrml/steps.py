@@ -21,6 +21,7 @@ from LumenFitLib.logic import SPIRAL_ATTRIBUTE, VERDICT_ATTRIBUTE, LumenFitLogic
 from LumenFitLib.lumen_file import spiral_to_json
 
 from ..anatomy.cochlea_model.bony_wall import Diameters
+from ..anatomy.cochlea_model.patch import covers
 from ..anatomy.landmarks import Landmarks
 from ..case.options import CaseOptions, Point
 from ..case.state import Case
@@ -204,6 +205,7 @@ class PostopInScene(_OnAnatomy):
     def read(self) -> Case:
         logic, insertion = self.logic, InsertionSimLogic()
         case = self._case(logic.lacksForPostop(), "scan_kind")
+        case.options = CaseOptions(side=logic.state.get("postop_side"))
         case.electrode, case.postop_window = logic.implantedElectrode(), self._round_window
         case.later, self._scan = (
             postop_nodes.later_image(logic, as_found=False),
@@ -220,11 +222,14 @@ class PostopInScene(_OnAnatomy):
         ):
             before.GetRASBounds(bounds := np.zeros(6))
             case.ct = world.image_of(before, bounds.reshape(3, 2).T, 0.0)
+            apex = landmark_list.positions(logic.state.reference("landmarks"))[1]
+            if apex is not None and covers(case.ct, apex):
+                case.options = replace(case.options, near_mm=apex.tolist())
         return case
 
     def inputs(self) -> Inputs:
         return provenance.inputs_of(
-            self.logic.state, (postop_nodes.SCAN, "ct"), ("postop_electrode", "postop_before")
+            self.logic.state, (postop_nodes.SCAN, "ct"), ("postop_electrode", "postop_side", "postop_before")
         )
 
     def show(self, case: Case, inputs: Inputs) -> None:

@@ -24,6 +24,9 @@ class PostopSection:
         bind.node(ui.postopSelector, postop_nodes.SCAN)
         arrays: dict[Any, str] = {None: _("As planned")} | {name: name for name in MARKETED}
         bind.option(ui.postopArrayCombo, "postop_electrode", arrays)
+        bind.option(
+            ui.postopSideCombo, "postop_side", {None: _("Find out"), "left": _("Left"), "right": _("Right")}
+        )
         bind.check(ui.postopBeforeCheck, "postop_before", default=True)
         panel.action(ui.postopOpenButton, self._open)
         panel.action(ui.postopSampleButton, lambda: panel.start(logic.postopSampleSteps()))

@@ -70,6 +70,8 @@ def find_postop(
     that lies in the earlier scan. A scan without this array raises InputError.
     """
     array = with_contacts(electrode)
+    if side not in (None, "left", "right"):
+        raise InputError(f'The side is "{side}"; give left or right.')
     image = scan if isinstance(scan, sitk.Image) else read_scan_or_picture(scan, None, progress)
     is_flat = image.GetDepth() <= 1
     window = None if round_window is None else np.asarray(round_window, dtype=float)
@@ -148,7 +150,9 @@ def _array_in(
     ]  # not a loop of the lead
     fitting = [one for one in found if side in (None, one.guesses.poses[0].side)]
     if len({one.guesses.poses[0].side for one in fitting}) > 1:
-        raise InputError("The scan shows an array in each ear; choose one with --side.")
+        raise InputError(
+            "The scan shows an array in each ear; choose one with --side, or in Slicer under Side."
+        )
     if fitting or (found and not refusals):
         return max(fitting or found, key=lambda one: one.guesses.correlation)
     raise (
