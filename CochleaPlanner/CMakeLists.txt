@@ -141,6 +141,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/postop/beads.py
   CochleaPlannerLib/postop/before.py
   CochleaPlannerLib/postop/chain.py
+  CochleaPlannerLib/postop/coils.py
   CochleaPlannerLib/postop/drawing.py
   CochleaPlannerLib/postop/ear.py
   CochleaPlannerLib/postop/files.py
@@ -154,6 +155,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/postop/sample.py
   CochleaPlannerLib/postop/sentences.py
   CochleaPlannerLib/postop/settling.py
+  CochleaPlannerLib/postop/sighting.py
   CochleaPlannerLib/postop/tracking.py
   CochleaPlannerLib/postop/winding.py
   CochleaPlannerLib/report/__init__.py

@@ -13,12 +13,12 @@ from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.jobs.progress import Progress, silent
 from CochleaCommonLib.stamps import image_verdict
-from CochleaCommonLib.verdict import worst
+from CochleaCommonLib.verdict import doubt, worst
 
 from ..anatomy.cochlea_model.bony_wall import round_window
 from ..anatomy.cochlea_model.patch import LPS, SPACING_MM, Patch, covers, patch_of
 from ..anatomy.cochlea_model.patency import through_closures
-from ..anatomy.cochlea_model.quality import judge
+from ..anatomy.cochlea_model.quality import DOUBTFUL, judge
 from ..anatomy.cochlea_model.registration import Registration, register
 from ..anatomy.cochlea_model.search import Guesses, poses_like, poses_near
 from ..anatomy.cochlea_model.shape import MIDDLE, Cochlea
@@ -29,7 +29,10 @@ from .ear import Ear, moved, spiral_of
 
 # Assumptions.
 _PLACES, _SEARCHED_PLACES = 12, 3  # that are tried as the head lay in the later scan, and in every pose
+_GOOD, _FITS = 0.83, 3  # an agreement that ends the search, and the fits after which the best one does
 _LIKELY = 0.7  # a correlation that is worth a fit
+_ALIKE = 0.65  # the correlation of two CTs of one ear; those of two ears had about 0.5
+_UNLIKE = "The bone around the cochlea differs between both scans; check that they are of one patient."
 _MATCHED_MM = 9.5  # around the cochlea: its capsule and the vestibule, with little that a surgeon drills
 _SAMPLES, _SPINS_DEG = 12_000, np.array([0.0, -9, 9, -18, 18, -27, 27])
 
@@ -38,28 +41,31 @@ def ears_before(
     before: sitk.Image, masked: Patch, later: list[Cochlea], near_mm: Array | None, progress: Progress
 ) -> Iterator[Ear]:
     """Each cochlea of the earlier scan that can be one of the `later` ones, in the later scan's frame."""
-    for patch, guesses in _sightings(before, later, near_mm):
+    poses, fair = {one.side: one for one in reversed(later)}, list[Registration]()
+    for patch, guesses in _sightings(before, list(poses.values()), near_mm):
         progress(0.3, "Fitting the cochlea in the earlier scan")
-        found = register(patch, guesses, None, silent, enough=0.83)
-        pose = next((one for one in later if one.side == found.fit.cochlea.side), None)
-        if pose is not None and is_cochlea(before, found):
-            progress(0.7, "Registering both scans")
-            yield _ear(before, through_closures(found, None), masked, pose)
+        found = register(patch, guesses, None, silent, enough=_GOOD)
+        if found.fit.cochlea.side in poses and is_cochlea(before, found):
+            fair.append(found)
+            if found.agreement > (DOUBTFUL if found.patch.is_coarse else _GOOD) or len(fair) == _FITS:
+                progress(0.7, "Registering both scans")
+                best = max(fair, key=lambda one: one.agreement)
+                yield _ear(before, best, masked, poses[best.fit.cochlea.side])
+                fair = []
+    for found in sorted(fair, key=lambda one: -one.agreement)[:1]:
+        yield _ear(before, found, masked, poses[found.fit.cochlea.side])
 
 
 def _sightings(
     before: sitk.Image, later: list[Cochlea], near_mm: Array | None
 ) -> Iterator[tuple[Patch, Guesses]]:
-    sides = [
-        next(one for one in later if one.side == side) for side in dict.fromkeys(one.side for one in later)
-    ]
     tried = []
     for place, bright in _places(before, near_mm):
         try:
             tried.append((patch := patch_of(before, place, REACH_MM + 6.4), place, bright))
         except InputError:  # at the scan's edge
             continue
-        for pose in sides:
+        for pose in later:
             if (guesses := poses_like(patch, pose.axes, place, REACH_MM, bright)).correlation > _LIKELY:
                 yield patch, guesses
     for patch, place, bright in tried[:_SEARCHED_PLACES]:
@@ -76,6 +82,7 @@ def _places(before: sitk.Image, near_mm: Array | None) -> Iterator[tuple[Array, 
 
 
 def _ear(before: sitk.Image, found: Registration, masked: Patch, later: Cochlea) -> Ear:
+    found = through_closures(found, None)
     cochlea, window = found.fit.cochlea, round_window(found)
     # A spiral fits nearly as well when it is turned about its axis.
     turns = (
@@ -87,6 +94,11 @@ def _ear(before: sitk.Image, found: Registration, masked: Patch, later: Cochlea)
         judge(before, found, np.array([window, cochlea.to_ras(cochlea.own_landmarks()[1])])),
         image_verdict(before),
     )
+    if (
+        not found.patch.bright_fluid
+        and _likeness(masked, found.patch, later.to_ras(MIDDLE), to_before) < _ALIKE
+    ):
+        verdict = worst(doubt(_UNLIKE), verdict)
     if verdict.level == "bad":  # that is for planning an insertion, and this one has been made
         verdict = replace(verdict, level="doubtful")
     return Ear(
@@ -123,6 +135,12 @@ def _registered(later: Patch, earlier: Patch, middle_mm: Array, starts: list[Arr
         return starts[0]
     turn = LPS[:, None] * np.reshape(motion.GetMatrix(), (3, 3)) * LPS
     return se3.pose(turn, np.array(motion.TransformPoint([0.0] * 3)) * LPS)
+
+
+def _likeness(later: Patch, earlier: Patch, middle_mm: Array, to_before: Array) -> float:
+    points, values = later.grid_near(middle_mm, _MATCHED_MM, 3)
+    others = earlier.values_at(se3.transform(to_before, points))
+    return float(np.corrcoef(values[np.isfinite(others)], others[np.isfinite(others)])[0, 1])
 
 
 def _motion(pose: Array, middle_mm: Array) -> sitk.Transform:

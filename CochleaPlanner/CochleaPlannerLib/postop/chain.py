@@ -125,9 +125,15 @@ class _Costs:
 
 
 def best_chains(
-    relief: Relief, crests_mm: Array, pitches_mm: Array, bright: float, clutter: float, beaded: bool
+    relief: Relief,
+    crests_mm: Array,
+    pitches_mm: Array,
+    bright: float,
+    clutter: float,
+    beaded: bool,
+    each: int = 1,
 ) -> list[Chain]:
-    """The best row without a fold and the best with one, the better first.
+    """The best few rows without a fold and with one, which differ at their tips. The best is first.
 
     `bright` is the height of a plain contact, and `clutter` that of a crest that is no metal. Contacts that
     are not `beaded` merge into one tube.
@@ -159,8 +165,16 @@ def best_chains(
     costs = costs[best] + _LEFT_OUT * is_beside.any(axis=1).sum(axis=1)
     rows, is_folded, left_out = rows[best], np.isfinite(folds[best]), is_beside[:, :3].any(axis=(1, 2))
     best = np.argsort(costs)
-    best = best[np.sort(np.unique(is_folded[best], return_index=True)[1])]
-    return [Chain(crests[rows[one]], float(costs[one]), bool(left_out[one])) for one in best]
+    chosen: list[int] = []
+    for _ in range(each * 2):
+        chosen += best[:1].tolist()
+        is_other = (
+            np.linalg.norm(crests[rows[best]] - crests[rows[best[:1]]], axis=2)[:, :4].max(axis=1) > pitch / 2
+        )
+        best = best[is_other & ((is_folded[best, None] == is_folded[chosen]).sum(axis=1) < each)]
+        if not len(best):
+            break
+    return [Chain(crests[rows[one]], float(costs[one]), bool(left_out[one])) for one in chosen]
 
 
 def _survivors(costs: Array, ends: np.ndarray, starts: np.ndarray, each: int) -> np.ndarray:

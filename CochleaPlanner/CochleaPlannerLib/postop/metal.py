@@ -1,4 +1,4 @@
-"""The metal in a CT: where in the scan an array may be, and how far it stands out from bone there."""
+"""The metal in a CT: how far it stands out from bone."""
 
 from dataclasses import dataclass
 
@@ -12,22 +12,14 @@ from LumenFitLib import curves
 
 from ..anatomy.cochlea_model.patch import SPACING_MM, Patch, patch_of
 from ..imaging.grid import grid_of
-from ..imaging.pooling import pooled
 from .beads import BELOW_BONE, Voxels
 from .relief import Relief
 
-REACH_MM = 12.0  # from the middle of a coil; contacts outside the cochlea lie up to this far from it
-# Assumptions. Brightness is in the contrast between air and bone.
-_CELL_MM, _BLOCK = 0.8, 8  # the whole scan is searched in cells, and its bone is read in blocks of cells
-_OVER_BONE = 0.1
-_COIL_MM = 5.0  # a ball of this radius holds most of an array
-_LEAST_CELLS, _MOST_CELLS = 10, 20_000
-_SOLID = (
-    0.55  # the share of a cell's neighbours that are metal, above which it is part of a filling or a case
-)
-_RUNNER_UP = 0.2  # of the best score
+# Assumptions. Brightness is above bone, in the contrast between air and bone.
+_REACH_MM, _COIL_MM = 12.0, 7.0  # from the middle of a coil: to the last contact outside, and to its capsule
+_ALONG_MM, _AT_TIP_MM = 1.3, 3.2  # the voxels that count: this near the row, and this near its first 5 mm
 _FINE_MM = 0.18  # voxels under this are finer than the patch
-_MOST_VOXELS = 4000
+_LEAST_CLIPPED, _MOST_VOXELS = 12, 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +34,21 @@ class Metal:
     def brightness(self, values: Array) -> Array:
         return (values - self.bone) / (self.bone - self.air)
 
+    @property
+    def least_height(self) -> float:
+        """Of an array in the relief. The crests of bone have 0.06, and clipping leaves metal little more."""
+        return 0.2 if np.isinf(self.ceiling) else 0.1
+
     def voxels(self, nodes_mm: Array, beaded: bool) -> Voxels:
         """Those along a row from its tip, and those of all the metal that its tip could reach."""
-        ends = np.rint(
-            (np.array([nodes_mm.min(axis=0) - 4, nodes_mm.max(axis=0) + 4]) - self.patch.corner_mm)
-            / SPACING_MM
-        )
-        low, high = np.maximum(ends, 0).astype(int)
-        box, corner = (
-            self.brightness(self.patch.values[tuple(map(slice, low, high))]),
-            self.patch.corner_mm + SPACING_MM * low,
-        )
+        part = self.patch.around(nodes_mm, _AT_TIP_MM + 0.8)
+        box, corner = self.brightness(part.values), part.corner_mm
         line = curves.resample(nodes_mm[:-1], 0.1)
         around = _grown(box, np.rint((line - corner) / SPACING_MM).astype(int))
         cells = np.argwhere(around & np.isfinite(box))
         points = corner + SPACING_MM * cells
-        near = KDTree(line).query(points, distance_upper_bound=1.3)[1] < len(line) - 1
-        near |= KDTree(line[:50]).query(points, distance_upper_bound=3.2)[1] < 50
+        near = KDTree(line).query(points, distance_upper_bound=_ALONG_MM)[1] < len(line) - 1
+        near |= KDTree(line[:50]).query(points, distance_upper_bound=_AT_TIP_MM)[1] < 50
         cells, points, is_fine = cells[near], points[near], self.patch.voxel_mm < _FINE_MM
         volume = len(cells) * SPACING_MM**3
         below = _background(box, ~around & np.isfinite(box))
@@ -76,20 +66,21 @@ class Metal:
     def _own_voxels(self, points_mm: Array) -> tuple[Array, Array]:
         """Between the scan's own voxels, a clipped value would pass for a true one."""
         grid = grid_of(self.scan)
-        own = np.unique(
-            np.clip(np.rint(grid.index_of(points_mm)), 0, np.array(grid.size) - 1).astype(int), axis=0
-        )
+        own = np.clip(np.rint(grid.index_of(points_mm)), 0, np.array(grid.size) - 1).astype(int)
+        own = np.unique(own, axis=0)
         if len(own) > _MOST_VOXELS:
             own = own[own.sum(axis=1) % 2 == 0]
-        return grid.ras_of(own), self.brightness(
-            sitk.GetArrayViewFromImage(self.scan)[tuple(own.T[::-1])].astype(float)
-        )
+        values = sitk.GetArrayViewFromImage(self.scan)[tuple(own.T[::-1])]
+        return grid.ras_of(own), self.brightness(values.astype(float))
 
 
 def metal_at(scan: sitk.Image, middle_mm: Array) -> Metal:
-    patch = patch_of(scan, middle_mm, REACH_MM)
+    patch = patch_of(scan, middle_mm, _REACH_MM)
     values = patch.values.astype(np.float32)
-    air, margin = float(np.nanpercentile(values[::3, ::3, ::3], 1)), round((REACH_MM - 7) / SPACING_MM)
+    air, margin = (
+        float(np.nanpercentile(values[::3, ::3, ::3], 1)),
+        round((_REACH_MM - _COIL_MM) / SPACING_MM),
+    )
     middle = np.nan_to_num(values[(slice(margin, -margin),) * 3], nan=air)
     # The otic capsule is the densest bone, and lies 1 to 2 mm from the array.
     smooth = ndimage.uniform_filter(middle, 3)
@@ -97,51 +88,13 @@ def metal_at(scan: sitk.Image, middle_mm: Array) -> Metal:
     shell = ndimage.maximum_filter(core, 17) & ~ndimage.maximum_filter(core, 9)
     bone = max(float(np.percentile(middle[shell] if shell.any() else middle, 95)), air + 1e-6)
     brightness = np.nan_to_num((values - bone) / (bone - air), nan=-1)
-    top = float(brightness.max())
-    is_clipped = np.count_nonzero(brightness > top - 0.01) > 20
+    top = float(brightness[(slice(margin, -margin),) * 3].max())
+    box = grid_of(scan).box_around(middle_mm[None], _COIL_MM)
+    own = sitk.GetArrayViewFromImage(scan)[tuple(slice(axis.start, axis.stop) for axis in box[::-1])]
+    is_clipped = np.count_nonzero(own > own.max() - 0.002 * (bone - air)) >= _LEAST_CLIPPED
     heights = ndimage.gaussian_filter(np.maximum(brightness + 0.05, 0), 1.25, truncate=2.5)
     relief = Relief(np.where(np.isfinite(values), heights, np.nan), patch.corner_mm, SPACING_MM)
     return Metal(scan, patch, air, bone, max(0.95 * top, 0.01) if is_clipped else np.inf, relief)
-
-
-def coil_places(scan: sitk.Image) -> list[Array]:
-    """Where thin metal curls in dense bone, the likeliest first. A lead, a coil or a filling scores less."""
-    grid, brightest = pooled(scan, _CELL_MM, np.maximum)
-    padded = np.pad(brightest, [(0, -size % _BLOCK) for size in brightest.shape], "symmetric")
-    blocks = padded.reshape([part for size in padded.shape for part in (size // _BLOCK, _BLOCK)])
-    bone = np.percentile(blocks.transpose(0, 2, 4, 1, 3, 5).reshape(*blocks.shape[::2], -1), 70, axis=-1)
-    air, densest = np.percentile(brightest[::2, ::2, ::2], 0.5), np.percentile(bone, 98)
-    near = ndimage.maximum_filter(bone, 3)[np.ix_(*(np.arange(size) // _BLOCK for size in brightest.shape))]
-    least = np.clip(near, air + 0.7 * (densest - air), densest) + _OVER_BONE * (densest - air)
-    is_metal = brightest >= np.minimum(least, brightest.max())  # which a clipped scale may not reach
-    is_metal &= ndimage.uniform_filter(is_metal.astype(np.float32), 7) < _SOLID
-    cells = np.argwhere(is_metal)
-    cells = cells[np.argsort(-brightest[tuple(cells.T)], kind="stable")[:_MOST_CELLS]]
-    if len(cells) < _LEAST_CELLS:
-        return []
-    points, over = (
-        grid.ras_of(cells.astype(float)),
-        np.minimum((brightest[tuple(cells.T)] - densest) / (densest - air), 0.5).clip(0.02),
-    )
-    tree, found = KDTree(points), []
-    for seed in np.unique(cells // 3, axis=0, return_index=True)[1]:
-        middle = points[seed]
-        for _ in range(2):
-            inside = tree.query_ball_point(middle, _COIL_MM)
-            middle = np.average(points[inside], axis=0, weights=over[inside] ** 2)
-        if len(inside) >= _LEAST_CELLS:
-            across = np.linalg.eigvalsh(np.cov(points[inside].T, aweights=over[inside] ** 2))[1]
-            cell = np.rint(grid.index_of(middle)).astype(int)
-            around = brightest[tuple(map(slice, np.maximum(cell - 6, 0), cell + 7))]
-            in_bone = np.clip((np.median(around) - air) / (densest - air), 0.1, 1) ** 3
-            found.append((min(over[inside].sum(), 40) * min(across, 2.5) * in_bone, middle))
-    places: list[Array] = []
-    for score, middle in (ranked := sorted(found, key=lambda one: -one[0])):
-        if score > _RUNNER_UP * ranked[0][0] and all(
-            np.linalg.norm(middle - other) > REACH_MM for other in places
-        ):
-            places.append(middle)
-    return places
 
 
 def _grown(box: Array, cells: np.ndarray) -> np.ndarray:

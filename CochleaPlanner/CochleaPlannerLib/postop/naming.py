@@ -20,7 +20,6 @@ from .winding import Winding, folded_contacts, windings
 _STRETCH_SD, MOST_STRETCH = 0.02, 0.075  # of the pitch; shipped arrays with one count differ by 10% or more
 _NEAR_PITCH, _SAME_SPAN = 0.12, 0.04
 _LEAST_EXPLAINED, _WELL_EXPLAINED = 0.5, 0.72
-_LEAST_HEIGHT = 0.1  # of the median contact in the relief; bone's crests have 0.06. Twice that unless clipped
 _OFF_PATH_MM, _SWELLING = 0.5, 0.12
 # The misfit of another array on the same curve, under which it is tracked in full; by whether ours is plain.
 _CLOSE_MISFIT = {True: 1.15, False: 1.3}
@@ -42,11 +41,6 @@ class Track:
         return self.found.beads.contacts_mm
 
     @property
-    def is_metal(self) -> bool:
-        least = _LEAST_HEIGHT * (2 if np.isinf(self.found.voxels.ceiling) else 1)
-        return self.explained > _LEAST_EXPLAINED and bool(np.median(self.heights) > least)
-
-    @property
     def is_whole(self) -> bool:
         """Whether each contact lies on metal."""
         return bool(self.heights.min() > 0.22 * np.median(self.heights))
@@ -60,60 +54,53 @@ class Track:
 
 
 def tracked(metal: Metal, electrode: Electrode) -> Track | None:
-    if (found := track(metal, np.array(electrode.contacts_mm))) is None:
+    """None where nothing but bone follows such a row."""
+    if (found := track(metal, electrode)) is None:
         return None
     contacts = found.beads.contacts_mm
     heights = np.nan_to_num(metal.relief.at(contacts))
+    if (explained := _explained(found)) < _LEAST_EXPLAINED or np.median(heights) < metal.least_height:
+        return None
     return Track(
         electrode,
         found,
         windings(contacts, electrode),
         _stretch(contacts, electrode),
-        _explained(found),
+        explained,
         heights,
-        bool(np.median(metal.relief.prominences(contacts, 0.4 * _pitch(electrode))) > _SWELLING),
+        bool(np.median(metal.relief.prominences(contacts, 0.4 * pitch_mm(electrode))) > _SWELLING),
     )
 
 
 def rivals(metal: Metal, named: Electrode, own: Track | None) -> Iterator[tuple[Track, float]]:
     """Shipped arrays that may be in the scan instead, each with the cost by which it explains that better."""
     others = [one for one in map(load_electrode, MARKETED) if not _alike(one, named)]
-    others = shipped = [
-        one for k, one in enumerate(others) if not any(_alike(one, earlier) for earlier in others[:k])
-    ]
-    if own is not None and own.is_metal:
-        pitch = own.stretch * _pitch(named)
-        misfits = {
-            one: _laid_along(own.found, one).misfit / own.found.beads.misfit
-            for one in others
-            if _may_pass_for(one, own)
-        }
-        close = [
-            one
-            for one in sorted(misfits, key=misfits.__getitem__)
-            if misfits[one] < _CLOSE_MISFIT[own.is_plain]
-        ]
-        by_pitch = [one for one in others if abs(_pitch(one) / pitch - 1) < abs(own.stretch - 1)]
-        others = list(dict.fromkeys([*by_pitch, *close]))[: _RIVALS + (own.explained < _WELL_EXPLAINED)]
-    for electrode in others:
+    others = [one for k, one in enumerate(others) if not any(_alike(one, earlier) for earlier in others[:k])]
+    tried = others if own is None else _likeliest(own, others)
+    for electrode in tried:
         other = tracked(metal, electrode)
-        if (
-            other is not None
-            and (fitting := _by_pitch(other, shipped)) is not electrode
-            and fitting not in others
-        ):
+        if other is not None and (fitting := _by_pitch(other, others)) not in tried:
             other = tracked(metal, fitting)
-        if other is not None and other.is_metal and abs(other.stretch - 1) < MOST_STRETCH:
-            yield other, _gain(own, other) if own is not None and own.is_metal else np.inf
+        if other is not None and abs(other.stretch - 1) < MOST_STRETCH:
+            yield other, np.inf if own is None else _gain(own, other)
+
+
+def _likeliest(own: Track, others: list[Electrode]) -> list[Electrode]:
+    """Those with the pitch that was measured, and those that fit the same curve nearly as well."""
+    pitch, most = own.stretch * pitch_mm(own.electrode), _CLOSE_MISFIT[own.is_plain] * own.found.beads.misfit
+    by_pitch = [one for one in others if abs(pitch_mm(one) / pitch - 1) < abs(own.stretch - 1)]
+    misfits = {one: _laid_along(own.found, one).misfit for one in others if _may_pass_for(one, own)}
+    close = [one for one in sorted(misfits, key=misfits.__getitem__) if misfits[one] < most]
+    return list(dict.fromkeys([*by_pitch, *close]))[: _RIVALS + (own.explained < _WELL_EXPLAINED)]
 
 
 def _by_pitch(one: Track, shipped: list[Electrode]) -> Electrode:
     """Of the arrays with as many contacts."""
     alike = [one.electrode, *(other for other in shipped if len(other.contacts_mm) == len(one.contacts_mm))]
-    return min(alike, key=lambda other: abs(_pitch(other) - one.stretch * _pitch(one.electrode)))
+    return min(alike, key=lambda other: abs(pitch_mm(other) - one.stretch * pitch_mm(one.electrode)))
 
 
-def _pitch(electrode: Electrode) -> float:
+def pitch_mm(electrode: Electrode) -> float:
     return float(np.diff(electrode.contacts_mm).mean())
 
 
@@ -121,7 +108,7 @@ def _alike(first: Electrode, second: Electrode) -> bool:
     """No scan tells such two apart."""
     return (
         len(first.contacts_mm) == len(second.contacts_mm)
-        and abs(_pitch(first) / _pitch(second) - 1) < _SAME_SPAN
+        and abs(pitch_mm(first) / pitch_mm(second) - 1) < _SAME_SPAN
     )
 
 
@@ -164,14 +151,12 @@ def _laid_along(found: Settled, electrode: Electrode) -> Beads:
 def _gain(own: Track, other: Track) -> float:
     """Over the voxels of both, and with each lead as long as the other's."""
     first, second = own.found.voxels, other.found.voxels
-    points, seen, below = (
-        np.concatenate(pair)
-        for pair in zip(
-            *((one.points_mm, one.brightness, one.below_bone) for one in (first, second)), strict=True
-        )
-    )
     voxels = replace(
-        first, points_mm=points, brightness=seen, below_bone=below, trust=max(first.trust, second.trust) / 2
+        first,
+        points_mm=np.vstack([first.points_mm, second.points_mm]),
+        brightness=np.append(first.brightness, second.brightness),
+        below_bone=np.append(first.below_bone, second.below_bone),
+        trust=max(first.trust, second.trust) / 2,
     )
     return _cost(own, other.found.beads.nodes_mm, voxels) - _cost(other, own.found.beads.nodes_mm, voxels)
 
@@ -179,16 +164,9 @@ def _gain(own: Track, other: Track) -> float:
 def _cost(one: Track, other_mm: Array, voxels: Voxels) -> float:
     beads, pitch = one.found.beads, one.found.beads.pitches_mm[-1]
     apart = np.linalg.norm(other_mm - beads.nodes_mm[-1], axis=1)
-    lead = np.vstack(
-        [beads.nodes_mm[-1:], other_mm[apart.argmin() + 1 :] if apart.min() < 1.5 else other_mm[:0]]
-    )
-    arcs = curves.arc_lengths(lead)
-    nodes = np.vstack(
-        [beads.nodes_mm, curves.interpolate(np.arange(pitch, arcs[-1] + pitch / 4, pitch), arcs, lead)]
-    )
+    further = other_mm[apart.argmin() + 1 :] if apart.min() < 1.5 else other_mm[:0]
+    arcs = curves.arc_lengths(lead := np.vstack([beads.nodes_mm[-1], further]))
+    more = curves.interpolate(np.arange(pitch, arcs[-1] + pitch / 4, pitch), arcs, lead)
+    cost = fitted(replace(beads, nodes_mm=np.vstack([beads.nodes_mm, more])), voxels, 4).cost
     uncoiled = 10 * max(one.windings[0].off_path_mm - _OFF_PATH_MM, 0)
-    return (
-        fitted(replace(beads, nodes_mm=nodes), voxels, 4).cost
-        + 0.5 * ((one.stretch - 1) / _STRETCH_SD) ** 2
-        + uncoiled
-    )
+    return cost + 0.5 * ((one.stretch - 1) / _STRETCH_SD) ** 2 + uncoiled

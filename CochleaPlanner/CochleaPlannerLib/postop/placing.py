@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import ndimage
 
 from CochleaCommonLib.geometry.arrays import Array, unit
 from CochleaCommonLib.verdict import Verdict, doubt, worst
@@ -20,7 +21,7 @@ _UNSURE_DEG, _UNSURE_MM = (360, 720), {"before": (0.15, 0.4), "implanted": (0.2,
 _HOOK_DEG = 40.0  # before this the partition stands on end, and an array passes the round window
 _IN_DUCT_MM, _ASTRAY_MM = 0.35, 0.6  # past the model's wall: still in the duct, and surely not
 _FOLD_PROGRESS = 0.2  # the share of its length by which a folded tip gains angle, at most
-_BEND_OVER_MM, _KINK_DEG = 1.1, 40.0
+_BEND_OVER_MM, _KINK_DEG, _TIGHT_DEG = 1.1, 40.0, 400.0
 
 
 @dataclass(frozen=True)
@@ -79,34 +80,30 @@ def placed(ear: Ear, electrode: Electrode, points: Array) -> Postop:
     above = section.partition_coordinates(sections, r, z)[1]
     gaps = _to_inner_wall(sections, r, z) - electrode.diameter_at(np.array(electrode.contacts_mm)) / 2
     scalae = np.where(inside, _scalae(ear, angles, above, beyond), "outside")
-    organ, contacts = _organ_of_corti(ear), []
-    for k, angle in enumerate(np.maximum(angles, 0).tolist()):
-        figures: tuple[float | None, ...] = (
-            (angle, frequency_along(*organ, angle), ganglion_hz(angle)) if inside[k] else ()
+    organ, is_astray = _organ_of_corti(ear), inside & (beyond >= _ASTRAY_MM) & ear.shows_wall
+
+    def contact(k: int) -> FoundContact:
+        position, angle = (
+            tuple(points[k, : 2 if ear.source == "picture" else 3].tolist()),
+            max(float(angles[k]), 0.0),
         )
-        if inside[k] and ear.shows_wall and beyond[k] < _ASTRAY_MM:
-            figures += (max(float(gaps[k]), 0.0), float(above[k]))
-        contacts.append(
-            FoundContact(
-                tuple(points[k, : 2 if ear.source == "picture" else 3].tolist()), scalae[k].item(), *figures
-            )
+        if not inside[k]:
+            return FoundContact(position, "outside")
+        in_duct = (max(float(gaps[k]), 0.0), float(above[k])) if ear.shows_wall and not is_astray[k] else ()
+        return FoundContact(
+            position, scalae[k].item(), angle, frequency_along(*organ, angle), ganglion_hz(angle), *in_duct
         )
-    apex = fold_apex(points, electrode, ear)
-    verdict = ear.verdict
-    if len(astray := np.flatnonzero(inside & (beyond >= _ASTRAY_MM) & ear.shows_wall)):
-        numbers = ", ".join(str(k + 1) for k in astray)
-        verdict = worst(
-            verdict, doubt(f"The model's duct does not hold contact {numbers}; check it on the scan.")
-        )
-    kink = _kink_deg(
-        points[apex:],
-        np.array(electrode.contacts_mm[apex:]),
-        ear,
-        np.where(inside, angles, np.nan)[apex:],
-        apex > 0,
-    )
+
+    numbers, apex = ", ".join(map(str, np.flatnonzero(is_astray) + 1)), fold_apex(points, electrode, ear)
+    astray = doubt(f"The model's duct does not hold contact {numbers}; check it on the scan.")
     return Postop(
-        electrode, tuple(contacts), apex > 0, kink, _crossing_deg(angles, above, scalae), verdict, ear
+        electrode,
+        tuple(map(contact, range(len(points)))),
+        apex > 0,
+        _kink_deg(points, electrode, ear, np.where(inside, angles, np.nan), apex),
+        _crossing_deg(angles, above, scalae),
+        worst(ear.verdict, astray if numbers else None),
+        ear,
     )
 
 
@@ -116,10 +113,8 @@ def unsure_mm(ear: Ear, angles_deg: Array) -> Array:
 
 def fold_apex(points: Array, electrode: Electrode, ear: Ear) -> int:
     """The contact at which the tip turns back, or 0. A sound array gains angle with every millimetre."""
-    places, own = (
-        np.array(electrode.contacts_mm),
-        (points - ear.spiral.to_ras[:3, 3]) @ ear.spiral.to_ras[:3, :2],
-    )
+    places, frame = np.array(electrode.contacts_mm), ear.spiral.to_ras
+    own = (points - frame[:3, 3]) @ frame[:3, :2]
     radii = ear.unit_mm * np.linalg.norm(own, axis=1)
     turns = np.radians((-np.diff(ear.spiral.azimuth_deg(points)) + 180) % 360 - 180)
     gained = np.append(0, np.cumsum(turns * (radii[1:] + radii[:-1]) / 2))
@@ -150,29 +145,20 @@ def _crossing_deg(angles_deg: Array, above_mm: Array, scalae: np.ndarray) -> flo
     return float(np.interp(0, above_mm[[below[0], below[0] - 1]], angles_deg[[below[0], below[0] - 1]]))
 
 
-def _kink_deg(points: Array, places_mm: Array, ear: Ear, angles_deg: Array, is_folded: bool) -> float | None:
-    """The sharpest bend against the winding, or out of its plane. The loop of a fold is none."""
-    reach = max(round(_BEND_OVER_MM / np.diff(places_mm).mean()), 1) if len(places_mm) > 1 else 1
-    middles = np.arange(reach * (1 + is_folded), len(points) - reach)
-    middles = middles[np.isfinite(angles_deg[middles])]
-    if not len(middles):
+def _kink_deg(points: Array, electrode: Electrode, ear: Ear, angles_deg: Array, apex: int) -> float | None:
+    """The bend that differs most from those around it. The loop of a fold and the tight apex are left out."""
+    reach = max(round(_BEND_OVER_MM / np.diff(electrode.contacts_mm).mean()), 1)
+    middles = np.arange(apex + reach * (2 if apex else 1), len(points) - reach)
+    if not len(middles := middles[np.isfinite(angles_deg[middles])]):
         return None
-    before, after = (
-        unit(points[middles] - points[middles + reach]),
-        unit(points[middles - reach] - points[middles]),
+    before = unit(points[middles] - points[middles + reach])
+    after = unit(points[middles - reach] - points[middles])
+    bends = np.degrees(np.arccos(np.clip(np.sum(before * after, axis=1), -1, 1)))
+    turns = unit(np.cross(before, after) + 1e-9) * bends[:, None]
+    usual = ndimage.median_filter(turns @ ear.spiral.axis, 4 * reach + 1, mode="mirror")
+    odd = np.linalg.norm(turns - np.outer(usual, ear.spiral.axis), axis=1) * (
+        angles_deg[middles] < _TIGHT_DEG
     )
-    turns = (
-        unit(np.cross(before, after) + 1e-9)
-        * np.degrees(np.arccos(np.clip(np.sum(before * after, axis=1), -1, 1)))[:, None]
-    )
-    winding = ear.spiral.axis * (1 if ear.spiral.side == "right" else -1)
-    usual = np.median(
-        np.lib.stride_tricks.sliding_window_view(
-            np.pad(turns @ winding, 2 * reach, "reflect" if len(middles) > 1 else "edge"), 4 * reach + 1
-        ),
-        axis=1,
-    )
-    odd = np.linalg.norm(turns - usual[:, None] * winding, axis=1) * (angles_deg[middles] < 400)
     return float(angles_deg[middles[odd.argmax()]]) if odd.max() > _KINK_DEG else None
 
 

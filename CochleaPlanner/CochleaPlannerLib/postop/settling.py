@@ -1,7 +1,8 @@
 """From a first row of contacts to the one that explains the metal best, by changes at its tip."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -29,8 +30,15 @@ class Settled:
     voxels: Voxels
 
 
-def settled(starts: list[Array], pitches_mm: Array, voxels: Voxels) -> Settled:
-    """Each start has nodes at the pitch, from near the tip into the lead."""
+def settled(
+    starts: list[Array], pitches_mm: Array, voxels: Voxels, oddness: Callable[[Array], float]
+) -> Settled:
+    """Each start has nodes at the pitch, from the tip into the lead. `oddness` is a further cost."""
+
+    @cache
+    def whole_cost(beads: Beads) -> float:
+        return _cost(beads) + oddness(beads.contacts_mm)
+
     best = fitted(first_beads(starts[0], pitches_mm, voxels), voxels, 10)
     # A scan that beads describe poorly must not outweigh what is known of the array.
     voxels = replace(voxels, trust=min((_USUAL_MISFIT / max(best.misfit, 1)) ** 0.7, _MOST_TRUST))
@@ -38,16 +46,16 @@ def settled(starts: list[Array], pitches_mm: Array, voxels: Voxels) -> Settled:
     others, seen = [*starts[1:], *_folds(best, voxels)], list[Beads]()
     for _ in range(_MOST_CHANGES):
         changes = [nodes for nodes in (*others, *_changes(best, voxels)) if len(nodes) > best.count + 1]
-        tried = sorted((fitted(_even(best, nodes), voxels, 2) for nodes in changes), key=_cost)
+        tried = sorted((fitted(_even(best, nodes), voxels, 2) for nodes in changes), key=whole_cost)
         found = [
             fitted(one, voxels, 8) for one in tried[: 2 + bool(others)] if _cost(one) < 1.3 * best.cost + 10
         ]
-        others, seen, better = [], [*seen, best, *found], min(found, key=_cost, default=best)
-        if _cost(better) > _cost(best) - _WORTH:
+        others, seen, better = [], [*seen, best, *found], min(found, key=whole_cost, default=best)
+        if whole_cost(better) > whole_cost(best) - _WORTH:
             break
         best = better
-    best = fitted(min([best, *seen], key=_cost), voxels, 6)
-    return Settled(best, [one for one in seen if _cost(one) < _cost(best) + 1.5 * _WORTH], voxels)
+    best = fitted(min([best, *seen], key=whole_cost), voxels, 6)
+    return Settled(best, [one for one in seen if whole_cost(one) < whole_cost(best) + 1.5 * _WORTH], voxels)
 
 
 def _even(beads: Beads, nodes_mm: Array) -> Beads:
@@ -68,7 +76,7 @@ def _cost(beads: Beads) -> float:
 
 def _changes(beads: Beads, voxels: Voxels) -> Iterator[Array]:
     nodes, pitch = beads.nodes_mm, float(beads.pitches_mm[0])
-    yield nodes[1:]
+    yield from (nodes[1:], nodes[2:]) if beads.beaded else [nodes[1:]]
     left = unexplained(beads, voxels) * (KDTree(nodes).query(voxels.points_mm)[0] > 0.5)
     peaks = _peaks(voxels.points_mm, voxels.each_mm3, left, nodes[: max(round(4 / pitch), 3)], 1.1 * pitch)
     for count in range(1, len(peaks) + 1):

@@ -1,9 +1,12 @@
 """One array's contacts in the metal of a CT: the likeliest rows of crests, and then the picture that fits."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from CochleaCommonLib.geometry.arrays import Array, unit
+from InsertionSimLib.mechanics.electrode import Electrode
 from LumenFitLib import curves
 
 from .beads import is_beaded
@@ -11,27 +14,43 @@ from .chain import best_chains
 from .metal import Metal
 from .relief import Relief
 from .settling import Settled, settled
+from .winding import windings
 
 # Assumptions. Heights are those of the relief.
 _BONE_CREST, _SURE_LEAD = 0.06, 0.12
+_ODD, _DIMMEST, _OFF_PATH_MM = 20.0, 0.35, 0.45  # a weight; a share of the median height; a usual distance
 _LEAD_MM = 4.0  # of it that is fitted
 _CLOSE_SECOND = 8.0  # the cost by which a second row may be behind, and still be tried
 
 
-def track(metal: Metal, places_mm: Array) -> Settled | None:
-    """`places_mm` are the contacts' places along the array. None if the metal holds no such row at all."""
-    pitches, relief = np.diff(places_mm), metal.relief
+def track(metal: Metal, electrode: Electrode) -> Settled | None:
+    """None if the metal holds no such row at all."""
+    pitches, relief = np.diff(electrode.contacts_mm), metal.relief
     beaded = is_beaded(pitches)
     crests = relief.crests(0.04, 0.3 if beaded else 0.18, 900)
-    if len(crests) < len(places_mm):
+    if len(crests) <= len(pitches):
         return None
     bright = float(relief.at(crests[[min(30 if beaded else 60, len(crests) - 1)]])[0])
-    if not (chains := best_chains(relief, crests, pitches, bright, _BONE_CREST, beaded)):
+    if not (chains := best_chains(relief, crests, pitches, bright, _BONE_CREST, beaded, 3 if beaded else 1)):
         return None
     first, *others = (
         _nodes(one.points_mm, relief, pitches) for one in chains if one.cost < chains[0].cost + _CLOSE_SECOND
     )
-    return settled([first, *(_spliced(one, first) for one in others)], pitches, metal.voxels(first, beaded))
+    return settled(
+        [first, *(_spliced(one, first) for one in others)],
+        pitches,
+        metal.voxels(first, beaded),
+        partial(_oddness, relief, electrode),
+    )
+
+
+def _oddness(relief: Relief, electrode: Electrode, contacts_mm: Array) -> float:
+    """Where a scale is clipped, a picture gains a little from a bead on bone, or one that leaves the coil."""
+    if not is_beaded(np.diff(electrode.contacts_mm)):
+        return 0.0
+    heights = np.nan_to_num(relief.at(contacts_mm))
+    dimness = np.maximum(1 - heights / max(_DIMMEST * np.median(heights), 1e-6), 0).sum()
+    return _ODD * (float(dimness) + max(windings(contacts_mm, electrode)[0].off_path_mm - _OFF_PATH_MM, 0))
 
 
 def _spliced(tip_mm: Array, rest_mm: Array) -> Array:

@@ -16,6 +16,7 @@ _SHARES = {"straight": ([0, 45, 140], [0.9, 0.2, 0.75]), "curled": ([0, 45, 110]
 _OUTSIDE_MM = 30.0
 _OFF_PATH_MM, _OUTSIDE_WEIGHT = 0.2, 0.05  # the spread of a contact about that path; outside it is far more
 _ONWARD_MM = 3.0
+_HAIRPIN, _ACROSS_FOLD = -0.85, 0.55  # the cosine of its turn; a wide pitch's share that is left across it
 _ALIKE_MM = 3.0  # the length over which those departures are alike
 _SIZE_SD, _SIZES = 0.07, np.linspace(0.82, 1.18, 7)
 _SHORT_MM = (0.5, 1.0)  # by which an insertion usually stops before its marker, and the spread of that
@@ -94,7 +95,9 @@ def windings(
 
 def folded_contacts(points: Array) -> int:
     """How many contacts lie before a hairpin near the tip, judged without the cochlea."""
-    ahead = unit(np.diff(points, axis=0))
-    reach = len(points) // 10 + 1
-    cosines = np.sum(ahead[:-reach] * ahead[reach:], axis=1)[: len(points) // 3 + 1]
-    return int(cosines.argmin()) + (reach + 1) // 2 if cosines.min() < -0.85 else 0
+    chords, reach, third = np.diff(points, axis=0), len(points) // 7, len(points) // 3 + 1
+    lengths = np.linalg.norm(chords, axis=1)
+    cosines = np.sum(unit(chords[:-reach]) * unit(chords[reach:]), axis=1)[:third]
+    if reach < 3 and lengths[:third].min() < _ACROSS_FOLD * np.median(lengths):
+        return int(lengths[:third].argmin()) + 1
+    return int(cosines.argmin()) + (reach + 1) // 2 if cosines.min() < _HAIRPIN else 0

@@ -12,6 +12,7 @@ from studies.lumens import Lumens
 
 from . import scoring
 
+_FRESH = 100  # added to the seeds of the reported half, whose first scans showed faults that were then mended
 PARTS = ("scans", "accuracy", "names", "pictures", "speed")
 
 
@@ -24,7 +25,8 @@ def main():
     lumens = Lumens(arguments.folder / "lumens")
     # The odd labyrinths served to develop. The last ear is the only one whose partition is a real one.
     numbered = list(enumerate([*lumens.labyrinths, "temporal-bone"], 1))
-    ears = numbered[:-1:2] if arguments.half == "developed" else [*numbered[1::2], numbered[-1]]
+    others = [(_FRESH + number, ear) for number, ear in (*numbered[1::2], numbered[-1])]
+    ears = numbered[:-1:2] if arguments.half == "developed" else others
     for number, ear in ears if "scans" in arguments.parts else ():
         if not (arguments.folder / ear / "5.json").exists():
             from .ears import write_ear
