@@ -2,6 +2,7 @@
 import csv
 import json
 import re
+import shutil
 from dataclasses import replace
 from html import unescape
 from types import SimpleNamespace
@@ -82,9 +83,9 @@ def test_bias_scatter_and_share_leave_out_folds_and_pool_no_arrays():
     ]
 
 
-def test_the_report_draws_the_outcome_and_keeps_it_while_the_lumen_stays(a_cohort, a_scene, capsys):
+def test_the_report_draws_the_outcome_and_keeps_it_while_the_lumen_stays(a_cohort, a_scene, capsys, tmp_path):
     folder, rows = a_cohort
-    case = folder / "out" / rows[0]["folder"]
+    case = shutil.copytree(folder / "out" / rows[0]["folder"], tmp_path / "case")
     plan = (case / "plan.json").read_bytes()
     scans = [str(folder / "after.nrrd"), "--before", str(folder / "before.nrrd")]
     assert main(["postop", *scans, "--electrode", "flex20", "--out", str(case)]) == 0

@@ -1,3 +1,4 @@
+# ruff: noqa: F811
 import json
 
 import numpy as np
@@ -7,13 +8,15 @@ from PIL import Image
 from scipy import ndimage
 
 from CochleaCommonLib import InputError
-from CochleaPlannerLib import find_postop
+from CochleaCommonLib.mrml import world
+from CochleaPlannerLib import CochleaPlannerLogic, find_postop
 from CochleaPlannerLib.cli import main
 from CochleaPlannerLib.imaging import pictures
 from CochleaPlannerLib.postop.sample import usual_axis
 from InsertionSimLib import load_electrode
 from support import implants
 from support.images import IDENTIFIER, dicom_slices, save_dicom
+from support.scenes import a_scene  # noqa: F401
 
 # Model-labelled, by looking at each picture under a grid: x and y of the contacts, from the tip.
 LABELS = {
@@ -65,7 +68,7 @@ def test_the_real_pictures(ear, real_data):
 def test_a_real_picture_without_this_array_is_refused(real_data):
     for name, array in (("ear06_pre.png", "flex28"), ("ear05_post.png", "slimj")):
         with pytest.raises(InputError, match="The picture shows"):
-            find_postop(real_data / "postop" / name, array)
+            find_postop(sitk.BinShrink(sitk.ReadImage(real_data / "postop" / name), [5, 5]), array)
 
 
 def test_a_picture_gives_angles_either_way_round_and_as_a_negative():
@@ -159,3 +162,20 @@ def test_a_bad_picture_gets_a_sentence(tmp_path, monkeypatch):
     monkeypatch.setattr(pictures, "MAX_PIXELS", 1000)
     with pytest.raises(InputError, match="380 × 260 pixels, over"):
         find_postop(whole, "flex28")
+
+
+def test_in_a_scene_the_markups_lie_on_the_picture_and_the_round_window_can_be_dragged(a_scene, tmp_path):
+    values, contacts, centre, window = drawn()
+    Image.fromarray(values.astype(np.uint8)).save(tmp_path / "view.png")
+    logic = CochleaPlannerLogic()
+    picture = logic.finish(logic.postopOpenSteps(tmp_path / "view.png"), lambda *_: None)
+    picture.SetSpacing(0.5, 0.5, 1)
+    found = logic.postop(picture, "flex28", round_window=window)
+    to_ras = world.matrix_from(picture.GetIJKToRASMatrix)[:2, :2]
+    marked = world.points_of(a_scene.GetFirstNodeByName("Contacts, as found"))
+    assert np.abs(marked[:, :2] - contacts @ to_ras.T).max() < 1
+    turned = centre + np.linalg.norm(window - centre) * np.array([np.cos(0.2), np.sin(0.2)])
+    a_scene.GetFirstNodeByName("Round window, for the contacts").SetNthControlPointPosition(
+        0, *to_ras @ turned, 0
+    )
+    assert logic.currentPostop().apical_contact_deg == pytest.approx(found.apical_contact_deg - 11.5, abs=1)
