@@ -5,14 +5,17 @@ PYTHONPATH=Testing .venv/bin/python -m tools.doc_images [SCENE]
 SCENE is the demo's scene.mrb, to save planning the sample again.
 """
 
+import io
 import sys
 
 from PIL import Image
 
 from CochleaCommonLib.mrml import host, world
 from CochleaPlannerLib.logic import CochleaPlannerLogic
-from CochleaPlannerLib.mrml import landmark_list
+from CochleaPlannerLib.mrml import landmark_list, postop_nodes
 from CochleaPlannerLib.mrml.reporting import content_of
+from CochleaPlannerLib.report.after_operation import after_operation
+from CochleaPlannerLib.report.blocks import Drawing
 from qt_host.driver import Driver
 from tools import drawings
 from tools.cmake_lists import ROOT
@@ -40,6 +43,14 @@ def save_pictures(logic):
     drawings.save_film(case, IMAGES / "insertion.gif")
 
 
+def save_postop(logic):
+    logic.postop(logic.loadPostopSample())
+    case = content_of(logic)
+    case.later = postop_nodes.later_image(logic, as_found=True)
+    drawing = next(block for block in after_operation(case) if isinstance(block, Drawing))
+    save_small(Image.open(io.BytesIO(drawing.draw())), IMAGES / "postop.png")
+
+
 def main(scene=None):
     with Driver(launching=True) as app:
         app.complete_startup()
@@ -53,6 +64,7 @@ def main(scene=None):
             app.open(module)
             app.screenshot(name, IMAGES)
             save_small(Image.open(IMAGES / f"{name}.png"), IMAGES / f"{name}.png")
+        save_postop(logic)
 
 
 if __name__ == "__main__":
