@@ -59,11 +59,18 @@ class Simulator:
         self._solver = start_solver(lumen, electrode, settings, self._to_entrance @ base_pose, progress)
         self.move_to(base_pose, settings.step_mm / settings.speed_mm_s)
 
-    def move_to(self, base_pose: Array, duration_s: float) -> None:
-        """Move the base along a straight line. After a `SolverError` the array is somewhere on the way."""
+    def move_to(self, base_pose: Array, duration_s: float, stroke_mm: float | None = None) -> None:
+        """Move the base along a straight line. After a `SolverError` the array is somewhere on the way.
+
+        `stroke_mm` is how far a sheath or stylet is drawn back from the array's tip. By default it goes in
+        with the array to its set depth, and stays there.
+        """
         if not (duration_s > 0 and np.isfinite(base_pose).all()):
             raise InputError("A move needs a finite pose and a duration above zero.")
-        steps = self._solver.follow(self._to_entrance @ base_pose[None], np.array([duration_s]))
+        targets, depths = self._to_entrance @ base_pose[None], None
+        if stroke_mm is not None:
+            depths = self._solver.rod.length_mm - stroke_mm - np.linalg.norm(targets[:, :3, 3], axis=1)
+        steps = self._solver.follow(targets, np.array([duration_s]), None, depths)
         if len(steps.nodes) == 0:
             raise SolverError("A step of the simulation did not converge; try smaller moves or more damping.")
         self._last: Recording = steps
