@@ -61,11 +61,12 @@ def calibration_figure(calibration: Calibration) -> Any:
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes, run = figure.subplots(), calibration.insertion
+    axial_only = all(log.axial_only for log in calibration.logs)
     for number, log in enumerate(calibration.logs, 1):
         axes.plot(log.depth_mm, log.force_mN, ".", markersize=4, label=f"Log {number}")
-    axes.plot(run.advance_mm, run.force_total_mN, "k", label=f"Model, μ = {calibration.friction:.2f}")
+    axes.plot(run.advance_mm, run.sensed_mN(axial_only), "k", label=f"Model, μ = {calibration.friction:.2f}")
     axes.axvspan(*calibration.range_mm, color="0.93", zorder=0, label="Fitted range")
-    axes.set(xlabel="Advance (mm)", ylabel="Total force (mN)")
+    axes.set(xlabel="Advance (mm)", ylabel="Axial force (mN)" if axial_only else "Total force (mN)")
     axes.legend(loc="upper left")
     return figure
 

@@ -62,6 +62,10 @@ class Trace:
     def force_total_mN(self) -> Array:
         return np.linalg.norm(self.base_wrench[:, 3:], axis=1)
 
+    def sensed_mN(self, axial_only: bool) -> Array:
+        # The size of the force, as a sensor with one axis or with three shows it.
+        return np.abs(self.force_axial_mN) if axial_only else self.force_total_mN
+
     @property
     def directions(self) -> Array:
         return self.base_poses[:, :3, 0]

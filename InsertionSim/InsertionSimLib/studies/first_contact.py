@@ -23,7 +23,9 @@ def zeroed_at_contact(log: ForceLog, run: Insertion, force_factor: float = 1.0) 
     """The log, shifted so that its first contact falls on that of `run`, with its forces times a factor."""
     rise = max(_CLEARS_NOISE * log.noise_mN, _LEAST_SHARE_OF_PEAK * float(log.force_mN.max()))
     binned = np.interp(
-        run.advance_mm[:, None] + BIN_MM * np.linspace(-0.4, 0.4, 5), run.advance_mm, run.force_total_mN
+        run.advance_mm[:, None] + BIN_MM * np.linspace(-0.4, 0.4, 5),
+        run.advance_mm,
+        run.sensed_mN(log.axial_only),
     )
     measured = _first_rise(log.depth_mm, log.force_mN, rise)
     # Noise lifts a magnitude at no load, and would delay the measured rise alone.

@@ -97,7 +97,7 @@ class FrictionSearch:
         return (
             log.depth_mm[within],
             log.force_mN[within],
-            np.interp(places, run.advance_mm, run.force_total_mN).mean(1),
+            np.interp(places, run.advance_mm, run.sensed_mN(log.axial_only)).mean(1),
         )
 
     def _weighted(self, logs: Sequence[ForceLog], friction: float) -> tuple[Array, Array]:

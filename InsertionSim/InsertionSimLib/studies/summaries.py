@@ -265,7 +265,12 @@ def of_calibration(calibration: Calibration) -> Summary:
         for index, log in enumerate(calibration.logs)
     ]
     curves.append(
-        _curve("Model", calibration.insertion.advance_mm, calibration.insertion.force_total_mN, _BLACK)
+        _curve(
+            "Model",
+            calibration.insertion.advance_mm,
+            calibration.insertion.sensed_mN(all(log.axial_only for log in calibration.logs)),
+            _BLACK,
+        )
     )
     sentences = [
         *describe_calibration(calibration),

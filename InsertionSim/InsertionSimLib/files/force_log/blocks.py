@@ -17,7 +17,17 @@ from .numbers import GroupingCheck, numbers
 
 _FIRST_PIECE, _LARGEST_PIECE = 2_000, 64_000  # characters; small at first, as a header may soon come again
 _STATE_NAMES = (("state",), ("phase",))
-_BEFORE_INSERTING = {"disconnected", "connected", "registered", "approaching", "approach"}
+# While a robot is `ready` its sensor is touched, and in a pause the array relaxes.
+_NOT_FEEDING = {
+    "disconnected",
+    "connected",
+    "registered",
+    "approaching",
+    "approach",
+    "ready",
+    "paused",
+    "checking",
+}
 # A spreadsheet quotes a cell that has a line break in it.
 _WRAPPED_CELL = re.compile(r'"(?<![^\n,;\t]")[^"\n]{1,200}\n[^"]{0,200}"(?![^\n,;\t])')
 _NOTE = re.compile(r"#(?!N/A|NV|[A-Z/0]+[!?])|[%=*]|--|//|(?!nan$|inf$)[^\W\d]", re.IGNORECASE)
@@ -89,8 +99,7 @@ class _BlockReader:
         self._checks = {place: GroupingCheck() for place in places}
         self._trials: list[Array] = [np.empty(0)]
         self._label: tuple[str, ...] = ()
-        clocks = [column for column in others if column.seconds is not None]
-        self._clock = clocks[0] if len(clocks) == 1 else None
+        self._clock = next((column for column in others if column.seconds is not None), None)
         self._times: list[Array] = [np.empty(0)]
 
     def read(self, cursor: _Cursor) -> Header | None:
@@ -156,9 +165,7 @@ class _BlockReader:
         count = int(np.argmax(has_text)) if has_text.any() else len(rows)
         kept = np.ones(count, dtype=bool)
         for place in self._state_places:
-            kept &= np.array(
-                [row[place].lower() not in _BEFORE_INSERTING for row in rows[:count]], dtype=bool
-            )
+            kept &= np.array([row[place].lower() not in _NOT_FEEDING for row in rows[:count]], dtype=bool)
         for place, column in values.items():
             self._values[place].append(column[:count][kept])
             self._checks[place].see(cells[place][:count])

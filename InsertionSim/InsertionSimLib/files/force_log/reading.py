@@ -44,6 +44,7 @@ class ForceLog:
     remarks: tuple[str, ...] = ()
     zero_mm: float = 0.0  # what was taken off the file's depths
     speed_mm_s: float | None = None  # of the feed, where the file has a column of times with its unit
+    axial_only: bool = False  # whether its sensor had one axis, so that the force is not the total
 
 
 def read_force_log(path: PathLike, force_unit: str | None = None, zero_mm: float = 0.0) -> ForceLog:
@@ -126,7 +127,16 @@ def _condensed(source: str, trial: Samples) -> ForceLog:
             f"The force in {source} peaks at {force.max():.3g} mN, which is no insertion; check its unit, "
             "or pass --force-columns."
         )
-    return ForceLog(means.depth[inside], force[inside], noise, means.remarks, speed_mm_s=_speed(stroke))
+    if stroke.axial_only:
+        means = means.noting("Its sensor has one axis, so it is compared with the axial force.")
+    return ForceLog(
+        means.depth[inside],
+        force[inside],
+        noise,
+        means.remarks,
+        speed_mm_s=_speed(stroke),
+        axial_only=stroke.axial_only,
+    )
 
 
 def _speed(stroke: Samples) -> float | None:

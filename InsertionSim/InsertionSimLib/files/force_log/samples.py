@@ -28,10 +28,13 @@ class Samples:
     forces: Array  # (rows, components)
     remarks: tuple[str, ...]
     time_s: Array | None = None
+    axial_only: bool = (
+        False  # whether the other components are all zero, as a sensor with one axis leaves them
+    )
 
     def rows(self, which: slice | np.ndarray) -> "Samples":
         time_s = None if self.time_s is None else self.time_s[which]
-        return Samples(self.depth[which], self.forces[which], self.remarks, time_s)
+        return replace(self, depth=self.depth[which], forces=self.forces[which], time_s=time_s)
 
     def noting(self, remark: str) -> "Samples":
         return replace(self, remarks=(*self.remarks, remark))
@@ -92,9 +95,10 @@ def _scaled(block: Block, series: Series, reading: Reading) -> Samples:
         f"Depth is {named(series.depth, depth_units)}; force is "
         f"{'the magnitude of ' if len(series.forces) > 1 else ''}{named(series.forces, force_units)}."
     )
-    return Samples(
-        values(series.depth, depth_units), values(series.forces, force_units), (remark,), block.time_s
-    )
+    others = [block.values[column.place] for column in series.forces if column.part != "axial"]
+    axial_only = 0 < len(others) < len(series.forces) and not np.nan_to_num(others).any()
+    depth, forces = values(series.depth, depth_units), values(series.forces, force_units)
+    return Samples(depth, forces, (remark,), block.time_s, axial_only)
 
 
 def _unit(source: str, column: Heading, quantity: str, given: str | None) -> Unit:
@@ -156,6 +160,7 @@ def _joined(parts: list[Samples]) -> Iterator[Samples]:
                 np.concatenate(
                     [np.full(len(p.depth), np.nan) if p.time_s is None else p.time_s for p in group]
                 ),
+                all(part.axial_only for part in group),
             )
         else:
             yield from group
