@@ -85,7 +85,7 @@ def test_every_option_that_a_message_advises_has_a_way_in_the_panels(a_slicer_ap
         )
     }
     assert set(advice.controls().values()) <= labels
-    of_commands = re.compile(r"commands|bridges|cli\.py|packages\.py|case.(reading|folder|cohort)")
+    of_commands = re.compile(r"commands|bridges|cli\.py|packages\.py|case.(reading|folder|cohort)|run.page")
     advised = {
         option
         for path in ROOT.glob("*/*Lib/**/*.py")

@@ -35,6 +35,10 @@ def controls() -> dict[str, str]:
         "--allow-zero-crc": _("Accept a CRC of 0"),
         "--robot-device": _("Pose device"),
         "--sensor-device": _("Force device"),
+        "--feeder": _("Rig"),
+        "--entrance": _("Entrance"),
+        "--push-axis": _("A push reads on"),
+        "--max-turn": _("Max turn"),
         "--test-weight": _("Test weight"),
         "--phantom-removed": _("Check with the phantom removed"),
     }
