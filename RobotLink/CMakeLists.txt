@@ -15,6 +15,7 @@ set(MODULE_PYTHON_SCRIPTS
   RobotLinkLib/bench/stream.py
   RobotLinkLib/devices/__init__.py
   RobotLinkLib/devices/bridges/__init__.py
+  RobotLinkLib/devices/bridges/feeder.py
   RobotLinkLib/devices/bridges/meca500.py
   RobotLinkLib/devices/bridges/netft.py
   RobotLinkLib/devices/decoding.py
@@ -28,10 +29,12 @@ set(MODULE_PYTHON_SCRIPTS
   RobotLinkLib/logic.py
   RobotLinkLib/motion/__init__.py
   RobotLinkLib/motion/correction.py
+  RobotLinkLib/motion/feeder.py
   RobotLinkLib/motion/frames.py
   RobotLinkLib/motion/registration.py
   RobotLinkLib/motion/route_planning.py
   RobotLinkLib/motion/routes.py
+  RobotLinkLib/motion/second_axis.py
   RobotLinkLib/motion/setpoints.py
   RobotLinkLib/motion/setup_file.py
   RobotLinkLib/motion/slowdown.py
@@ -45,14 +48,18 @@ set(MODULE_PYTHON_SCRIPTS
   RobotLinkLib/run/controller.py
   RobotLinkLib/run/logs.py
   RobotLinkLib/run/measurement.py
+  RobotLinkLib/run/monitor.py
   RobotLinkLib/run/operator_messages.py
+  RobotLinkLib/run/page.py
   RobotLinkLib/run/procedure.py
   RobotLinkLib/run/run_state.py
   RobotLinkLib/run/session.py
   RobotLinkLib/run/session_process.py
   RobotLinkLib/run/states.py
   RobotLinkLib/run/summary.py
+  RobotLinkLib/run/watcher.py
   RobotLinkLib/safety/__init__.py
+  RobotLinkLib/safety/belief.py
   RobotLinkLib/safety/check/__init__.py
   RobotLinkLib/safety/check/air.py
   RobotLinkLib/safety/check/guide.py
@@ -63,13 +70,17 @@ set(MODULE_PYTHON_SCRIPTS
   RobotLinkLib/safety/interlocks.py
   RobotLinkLib/safety/margins.py
   RobotLinkLib/safety/tracking.py
+  RobotLinkLib/safety/way_out.py
   RobotLinkLib/sensing/__init__.py
   RobotLinkLib/sensing/baseline.py
+  RobotLinkLib/sensing/drift.py
   RobotLinkLib/sensing/force_samples.py
   RobotLinkLib/sensing/freshness.py
   RobotLinkLib/sensing/readings.py
   RobotLinkLib/sensing/repeats.py
   RobotLinkLib/sensing/tare.py
+  RobotLinkLib/sensing/touch.py
+  RobotLinkLib/sensing/trail.py
   RobotLinkLib/sensing/zero.py
   RobotLinkLib/settings.py
   RobotLinkLib/steps.py

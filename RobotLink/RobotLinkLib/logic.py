@@ -1,5 +1,6 @@
 """Robot Link for the panel and the console. The control loop itself runs in a child process."""
 
+import contextlib
 import dataclasses
 import logging
 import tempfile
@@ -22,13 +23,13 @@ from InsertionSimLib.mechanics.results import Plan
 from LumenFitLib.lumen import Lumen
 
 from .bench.rig import Rig
-from .bench.server import VirtualBench
-from .bench.settings import BenchSettings, Fault
+from .bench.settings import BenchSettings, Fault, VirtualBench
 from .devices.igtl.endpoint import Address
 from .motion.frames import Setup
 from .motion.registration import Registration
 from .motion.setup_file import add_check, read_setup, setup_from_json, setup_to_json, with_check
 from .mrml import live_view
+from .run.operator_messages import aim_text
 from .run.session import Devices
 from .run.session_process import SessionProcess, Snapshot
 from .run.states import Reason, SafetyStop, State, Stop
@@ -45,6 +46,8 @@ class _Live:
     bench_setup: Setup | None
     folder: Path
     closing_tag: int
+    aim: str | None  # how to set up a feeder; None for an arm
+    plays: bool  # whether the scene's planned insertion is this plan's
     snapshot: Snapshot | None = None
 
 
@@ -76,6 +79,10 @@ class RobotLinkLogic(ModuleLogic):
     def folder(self) -> Path | None:
         return self._live.folder if self._live else None
 
+    @property
+    def aim(self) -> str | None:
+        return self._live.aim if self._live else None
+
     def configure(self, *settings: StreamSettings | Limits | CorrectionLaw | BenchSettings) -> None:
         """Store settings for the next connection."""
         if self._live is not None:
@@ -93,7 +100,7 @@ class RobotLinkLogic(ModuleLogic):
         wait: bool = True,
     ) -> None:
         """Connect to the devices at HOST:PORT or listen:HOST:PORT. By default, with the scene's plan."""
-        devices = Devices(Address.parse(robot), Address.parse(sensor))
+        devices = Devices(Address.parse(robot), Address.parse(sensor or robot))
         self._open(
             plan, devices, folder or Path.home() / "CochleaPlanner runs" / time.strftime("%Y%m%d-%H%M%S")
         )
@@ -128,6 +135,7 @@ class RobotLinkLogic(ModuleLogic):
                 RobotLinkLogic.lastWords = live.link.halt()
             finally:
                 live.link.close()
+                live_view.release()
             if self.lastWords is not None:
                 logging.warning(self.lastWords)
 
@@ -142,11 +150,11 @@ class RobotLinkLogic(ModuleLogic):
         """Relate the image to the robot: by the setup's registration, unless image points are chosen.
 
         Those pair with `robotPoints`, a point list holding the robot's coordinates, or else with the points
-        that the robot has sent.
+        that the robot has sent. For a feeder, it notes that the array's tip is at the opening.
         """
         self.setInput("imagePoints", imagePoints, "vtkMRMLMarkupsFiducialNode")
         self.setInput("robotPoints", robotPoints, "vtkMRMLMarkupsFiducialNode")
-        registration = self._call("register", self._setup()).registration
+        registration = self._call("register", None if self.aim else self._setup()).registration
         assert registration is not None
         return registration
 
@@ -156,6 +164,8 @@ class RobotLinkLogic(ModuleLogic):
 
     def newZero(self, wait: bool = True) -> None:
         """Drop the case's zero and take another, on your word that nothing touches the array."""
+        if self.aim:
+            self._call("register", None, True)
         self._run("new_zero", wait)
 
     def checkStep(self, wait: bool = True) -> None:
@@ -182,7 +192,7 @@ class RobotLinkLogic(ModuleLogic):
         self._call("pause")
 
     def resume(self, wait: bool = True) -> None:
-        """Go on with a paused motion."""
+        """Go on with a paused motion; or, armed again, with an insertion that one bad sample has stopped."""
         self._run("resume", wait)
 
     def drawBack(self, wait: bool = True) -> None:
@@ -196,6 +206,10 @@ class RobotLinkLogic(ModuleLogic):
     def stop(self) -> None:
         """Stop the robot. This is possible at any time."""
         self._stop(Stop(Reason.OPERATOR, "The operator stopped the run."))
+
+    def askForTouch(self) -> None:
+        """For a panel: from now on, each insertion waits until the sensor has felt a touch."""
+        self._call("ask_touch")
 
     def stopUnattended(self, explanation: str) -> None:
         """For a panel whose Stop button is out of reach."""
@@ -212,7 +226,9 @@ class RobotLinkLogic(ModuleLogic):
         stored = self.state.settings
         options = Options(settings=stored(StreamSettings), limits=stored(Limits), law=stored(CorrectionLaw))
         RobotLinkLogic.lastWords = None
-        link, scene = SessionProcess(plan, options, peers, Path(folder)), current_scene()
+        lumen = _lumen_of(plan, peers)
+        link, scene = SessionProcess(plan, options, peers, Path(folder), lumen), current_scene()
+        is_arm, planned = options.settings.rig == "arm", InsertionSimLogic().currentPlan()
         RobotLinkLogic._live = _Live(
             link,
             plan,
@@ -220,6 +236,8 @@ class RobotLinkLogic(ModuleLogic):
             Rig(plan, peers.settings).setup if isinstance(peers, VirtualBench) else None,
             Path(folder),
             scene.AddObserver(scene.StartCloseEvent, lambda *_: self.disconnect()),
+            None if is_arm else aim_text(plan, lumen, options),
+            planned is not None and np.array_equal(planned.base_poses, plan.base_poses),
         )
         live_view.prepare(self, plan)
         self.refresh()
@@ -292,6 +310,7 @@ class RobotLinkLogic(ModuleLogic):
         if now.checked is not None and live.bench_setup is None and not (before and before.checked):
             self._keep_check(now.checked)
         live_view.show(self, live.plan, now, before)
+        live_view.follow(now, before, plays=live.plays)
         return now
 
     def _keep_check(self, checked: Setup) -> None:
@@ -304,6 +323,15 @@ class RobotLinkLogic(ModuleLogic):
         if self._live is None:
             raise InputError("There is no link; connect to a robot or to the virtual bench first.")
         return self._live
+
+
+def _lumen_of(plan: Plan, peers: Devices | VirtualBench) -> Lumen | None:
+    with contextlib.suppress(InputError):
+        plan.check_lumen(
+            lumen := peers.lumen if isinstance(peers, VirtualBench) else InsertionSimLogic().lumen()
+        )
+        return lumen
+    return None
 
 
 def _scenes_plan() -> Plan:

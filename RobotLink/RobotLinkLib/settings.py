@@ -9,6 +9,9 @@ from CochleaCommonLib.parameters import Checked, parameter
 FORCE, POSE = "FORCE", "CURRENT_POSITION"  # the device names under which they are expected
 REAL_TIMEOUT_S = 0.25
 BENCH_TIMEOUT_S = 5.0  # the bench shares the computer with whatever else runs on it
+USUAL_DRIFT_MN_S = 0.07  # of a real Nano17, in records of Vanderbilt University
+HARMLESS_MN = 40.0  # puncturing the basilar membrane took 42 mN at the least (PMC4359032)
+RigKind = Literal["arm", "feeder", "watch"]  # six axes; one axis; one axis that is only watched
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +33,16 @@ class StreamSettings(Checked):
     draw_back_mm: float = parameter(1.0, "mm", 0.1, 10, "How far to draw back before trying again")
     test_weight_g: float = parameter(10.0, "g", 5, 500, "Mass that the guided check puts on the sensor")
     phantom_removed: bool = False  # the guided check then runs the path at its true place
+    rig: RigKind = "arm"
+    entrance_mm: float | None = parameter(
+        None, "mm", -1000, 1000, "A feeder's position with the tip at the opening; by default where it stands"
+    )
+    push_axis: Literal["x", "y", "z", "minus-x", "minus-y", "minus-z"] = "x"  # on which a feeder's push reads
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.rig != "arm" and self.mode == "closed-loop":
+            raise InputError("Closed loop turns the tool, which a feeder cannot; follow the plan instead.")
         for role, name in (("sensor", self.sensor_device), ("robot", self.robot_device)):
             if not 0 < len(name.encode()) <= 20:
                 raise InputError(
@@ -52,6 +62,15 @@ class Limits(Checked):
     least_fraction: float = parameter(
         0.35, "", 0, 1, "Share of the band's bottom that the sensor must show; 0 trusts it blindly"
     )
+    harmless_mN: float | None = parameter(
+        None,
+        "mN",
+        0,
+        1e6,
+        f"Force that is never too much for the band; by default {HARMLESS_MN:g} mN for an array in a guide "
+        "tube, sheath or stylet, and otherwise 0",
+    )
+    drift_mN_s: float = parameter(0.15, "mN/s", 0, 100, "Fastest drift that a sound sensor may have")
     timeout_s: float | None = parameter(
         None, "s", 0.02, 60, "Silence that stops either side; by default 0.25 s, and 5 s on the bench"
     )

@@ -29,7 +29,11 @@ from RobotLinkLib.devices.igtl.messages import (
 )
 from RobotLinkLib.devices.igtl.wire import Parser, encode
 from RobotLinkLib.motion.setup_file import write_setup
-from support.robot import PATIENCE_S, a_plan, cochleaplanner, collect, running, summary_in
+from RobotLinkLib.run.session import Devices, Session
+from RobotLinkLib.run.states import Reason, Stop
+from RobotLinkLib.settings import Options
+from support.robot import PATIENCE_S, cochleaplanner, collect, running, summary_in, wait_for
+from support.robot_plans import a_plan
 
 ANY_PORT = Address("127.0.0.1", 0, listen=True)
 MATRIX = np.array([[0, -1, 0, 10.5], [1, 0, 0, -20.25], [0, 0, 1, 30], [0, 0, 0, 1]])
@@ -239,3 +243,18 @@ def test_both_header_versions_both_ways_with_pyigtl(keep, request, monkeypatch, 
     assert np.ravel(theirs.wait_for_message("Marks", PATIENCE_S).positions).tolist() == [7, 8, 9]
     heard = theirs.wait_for_message("CMD_1", PATIENCE_S)
     assert (heard.string, heard.header_version) == ("STOP", version)
+
+
+def test_a_sensor_alone_hears_one_status_of_header_version_2(keep, tmp_path):
+    """A PlusServer marks a lost sample only after that. A robot may not know that version."""
+    servers = [keep(socket.create_server(("127.0.0.1", 0))) for _ in range(2)]
+    session = Session(
+        a_plan(1.0), Options(), Devices(*(Address(*one.getsockname()) for one in servers)), tmp_path
+    )
+    session.connect()
+    wait_for(lambda: session.poll() or (session.is_linked("robot") and session.is_linked("sensor")))
+    peers = [keep(server.accept()[0]) for server in servers]
+    session.close(Stop(Reason.CLOSED, "Closed."))
+    robot, sensor = (keep(peer.makefile("rb")).read() for peer in peers)
+    assert robot.startswith(b"\0\1STRING") and sensor.startswith(b"\0\2STATUS")
+    assert [message.code for message in Parser().feed(sensor)] == [1]

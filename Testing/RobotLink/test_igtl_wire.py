@@ -203,3 +203,10 @@ def test_torques_and_other_devices_are_no_force():
 )
 def test_a_garbled_force_is_nan(text):
     assert np.isnan(reading_of(String("FORCE", text), StreamSettings())).all()
+
+
+def test_a_crc_of_zero_passes_only_as_an_option():
+    packet = encode(String("FORCE", "1 2 3"))
+    unchecked, wrong = (packet[:50] + crc + packet[58:] for crc in (bytes(8), b"12345678"))
+    assert "--allow-zero-crc" in Parser().feed(unchecked)[0].cause
+    assert [type(event) for event in Parser(allow_zero_crc=True).feed(unchecked + wrong)] == [String, Damaged]

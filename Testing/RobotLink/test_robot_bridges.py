@@ -20,7 +20,8 @@ from RobotLinkLib.devices.protocol import Arming, Command, separation
 from RobotLinkLib.motion.setup_file import write_setup
 from RobotLinkLib.settings import Limits
 from support.devices import Meca500, NetFt
-from support.robot import a_plan, cochleaplanner, collect, rigid, wait_for
+from support.robot import cochleaplanner, collect, wait_for
+from support.robot_plans import a_plan, rigid
 
 pytest.importorskip("mecademicpy")
 pytest.importorskip("pynetft")
@@ -180,6 +181,21 @@ def test_the_sensors_bridge_serves_past_a_silent_client_and_tells_of_age_and_dro
         received_at_ns=time.monotonic_ns() - 500 * 10**9,
     )
     assert Relay(1).add(old)[0].time_s == pytest.approx(time.time() - 500, abs=60)
+
+
+@pytest.mark.parametrize("rate_hz, sent_hz", [(7000, 1000), (3500, 875), (1000, 1000), (200, 200)])
+def test_a_fast_unit_is_averaged_to_fit_the_protocol(rate_hz, sent_hz):
+    """Its samples arrive ten at a time, and alternate between two values."""
+    relay, newton = Relay(0), SimpleNamespace(value="N")
+    seconds = [[], []]
+    for count in range(2 * rate_hz):
+        arrival = round(count // 10 * 10 / rate_hz * 1e9)
+        sample = SimpleNamespace(
+            force=(count % 2, 0, 0), force_unit=newton, received_at_ns=arrival, rdt_sequence=count
+        )
+        seconds[count // rate_hz] += relay.add(sample)
+    assert len(seconds[1]) == pytest.approx(sent_hz, abs=1)
+    assert np.mean([message.values[0] for message in seconds[1]]) == pytest.approx(0.5, abs=0.01)
 
 
 def test_the_arms_own_watchdog_covers_a_frozen_bridge():

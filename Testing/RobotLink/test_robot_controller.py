@@ -16,7 +16,8 @@ from RobotLinkLib.motion import routes
 from RobotLinkLib.motion.correction import Corrector
 from RobotLinkLib.run.states import Reason, State, Stop
 from RobotLinkLib.settings import CorrectionLaw, Limits, Options, StreamSettings
-from support.robot import Desk, a_lumen, a_plan, planned_lateral, rigid, rows_of
+from support.robot import Desk, rows_of
+from support.robot_plans import a_lumen, a_plan, planned_lateral, rigid
 
 BY_HAND = Stop(Reason.OPERATOR, "Stopped by hand.")
 LIGHT = {"sensor": "ideal", "sensor_rate_hz": 100}

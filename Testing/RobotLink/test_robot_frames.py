@@ -12,7 +12,7 @@ from RobotLinkLib.motion.registration import register_matrix, register_points
 from RobotLinkLib.motion.setup_file import read_setup, setup_to_json, write_setup
 from RobotLinkLib.safety.tracking import Tracker
 from RobotLinkLib.settings import Limits
-from support.robot import rigid
+from support.robot_plans import rigid
 
 IMAGE = np.array([[0, 0, 0], [30, 2, 1], [4, 25, -3], [8, 6, 18], [-12, 9, 5.0]])
 TRUTH = rigid([40, -100, 25], [200, -35, 110])

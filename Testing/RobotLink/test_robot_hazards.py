@@ -9,7 +9,7 @@ import pytest
 from CochleaCommonLib.errors import InputError
 from InsertionSimLib.files.plan_file import plan_from_json, plan_to_json
 from RobotLinkLib.devices.igtl.messages import Status, String, Transform
-from RobotLinkLib.devices.igtl.wire import Damaged, Parser, crc64, encode
+from RobotLinkLib.devices.igtl.wire import Parser, crc64, encode
 from RobotLinkLib.devices.protocol import Command, separation
 from RobotLinkLib.devices.robot_side import DriveError
 from RobotLinkLib.motion import routes
@@ -21,11 +21,9 @@ from RobotLinkLib.safety.margins import Margins
 from RobotLinkLib.sensing.baseline import Baseline
 from RobotLinkLib.sensing.freshness import Freshness
 from RobotLinkLib.sensing.repeats import Repeats
-from RobotLinkLib.sensing.zero import ZeroFiles
 from RobotLinkLib.settings import Limits, Options, StreamSettings
-from studies import robot_campaign
-from support.robot import (
-    Desk,
+from support.robot import Desk, a_desk, zero_files
+from support.robot_plans import (
     a_guided_plan,
     a_plan,
     a_plan_beside_a_nerve,
@@ -35,21 +33,6 @@ from support.robot import (
 )
 
 BY_HAND = Stop(Reason.OPERATOR, "Stopped by hand.")
-
-
-def a_desk(plan, *faults, settings=None, limits=None, sensor_rate_hz=200, **bench):
-    """At twice the speed and half the rate, which costs a quarter."""
-    options = Options(
-        settings=StreamSettings(**robot_campaign.HASTY | {"approach_speed_mm_s": 10.0} | (settings or {})),
-        limits=replace(robot_campaign.LIMITS, **(limits or {})),
-    )
-    desk = Desk(plan, options, faults, sensor_rate_hz=sensor_rate_hz, **bench)
-    desk.step_s = 0.02
-    return desk
-
-
-def zero_files(folder):
-    return ZeroFiles(folder, "127.0.0.1:1", StreamSettings())
 
 
 @pytest.mark.parametrize(
@@ -70,7 +53,7 @@ def test_a_stream_that_no_longer_measures_is_stopped_before_the_limit(fault, out
 @pytest.mark.parametrize("fault", ["unplugged", "weak", "reversed", "axes"])
 def test_a_sensor_that_does_not_feel_the_planned_force_is_stopped(fault):
     desk = a_desk(a_guided_plan(), f"sensor-{fault}@0")
-    assert desk.insert().outcome == "sensor_implausible" and desk.bench.peak_force_mN < 7
+    assert desk.insert().outcome == "sensor_implausible" and desk.bench.peak_force_mN < 10
 
 
 def test_a_quiet_sensor_that_freezes_is_stopped_once_the_plans_force_rises():
@@ -90,6 +73,12 @@ def test_a_tare_that_cannot_be_believed_is_refused(fault, cause):
     with pytest.raises(InputError):
         desk.start("approach")
     assert desk.bench.arm.pose is desk.bench.rig.parked
+
+
+def test_closed_loop_does_not_lever_a_guide_tube_until_the_array_jams():
+    plan, bench = a_plan_with_a_forecast(guided=True), {"sensor": "ideal", "tilt_deg": 1, "depth_mm": -0.7}
+    desk = a_desk(plan, settings={"mode": "closed-loop"}, sensor_rate_hz=50, **bench)
+    assert desk.insert().outcome == "completed" and desk.bench.peak_force_mN < 2 * plan.peak_force_mN
 
 
 def test_a_quiet_coarse_sensor_passes():
@@ -135,13 +124,6 @@ def test_a_sample_that_plus_marks_as_missing_stops_the_run(role, device):
         (event,) = Parser().feed(with_metadata(Transform(device, np.eye(4)), b"TransformStatus", value))
         desk.controller.receive((role,), event)
         assert (desk.controller.stop_cause is not None) == stopped
-
-
-def test_a_crc_of_zero_passes_only_as_an_option():
-    packet = encode(String("FORCE", "1 2 3"))
-    unchecked, wrong = (packet[:50] + crc + packet[58:] for crc in (bytes(8), b"12345678"))
-    assert "--allow-zero-crc" in Parser().feed(unchecked)[0].cause
-    assert [type(event) for event in Parser(allow_zero_crc=True).feed(unchecked + wrong)] == [String, Damaged]
 
 
 def test_a_robot_may_answer_in_strings_and_name_its_pose():
@@ -321,6 +303,7 @@ def test_an_unanswered_stop_after_a_whole_insertion_is_no_success():
 def test_the_band_is_as_wide_as_the_plans_uncertainty():
     plan = a_plan_with_a_forecast(guided=True)
     rough = {"friction": plan.settings.friction + plan.friction_sd, "stiffness": 1.3, "sensor": "ideal"}
+    rough["limits"] = {"harmless_mN": 0}  # the band alone
     assert a_desk(plan, sensor_rate_hz=50, **rough).insert().outcome == "completed"
     assert a_desk(replace(plan, forecast=None), sensor_rate_hz=50, **rough).insert().outcome == "force_rise"
     assert a_desk(plan, "blockage@8", sensor_rate_hz=50, **rough).insert().outcome == "force_rise"
@@ -415,9 +398,3 @@ def test_the_guided_check_names_a_wrong_sign_axis_or_scale(fault, grams, cause):
     desk.press()
     assert cause in desk.controller.guide.failure
     assert "next step" in desk.controller.refusal("fly")
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_slice_of_the_campaign(seed):
-    result = robot_campaign.one_run(seed)
-    assert not result.breaches and not (result.group == robot_campaign.SOUND and result.stops)

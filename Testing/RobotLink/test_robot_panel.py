@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import slicer
-from PyQt5 import QtCore, QtTest
+from PyQt5 import QtCore, QtTest, QtWidgets
 
 from CochleaCommonLib.errors import CochleaError, InputError
 from CochleaCommonLib.geometry import se3
@@ -28,18 +28,8 @@ from RobotLinkLib.run.session import Devices
 from RobotLinkLib.run.session_process import SessionProcess
 from RobotLinkLib.run.states import SafetyStop
 from RobotLinkLib.settings import Limits, Options, StreamSettings
-from support.robot import (
-    a_lumen,
-    a_plan,
-    cochleaplanner,
-    rigid,
-    rows_of,
-    running,
-    summary_in,
-    wait_for,
-    wait_until_inserting,
-    write_case,
-)
+from support.robot import cochleaplanner, recipe, rows_of, running, summary_in, wait_for, wait_until_inserting
+from support.robot_plans import a_lumen, a_plan, a_short_pre_curved_plan, a_straight_plan, rigid, write_case
 from support.work import is_alive
 
 LIGHT = BenchSettings(sensor_rate_hz=200)
@@ -100,7 +90,9 @@ def test_a_rehearsal_by_clicks(a_slicer_app, tmp_path, monkeypatch):  # noqa: F8
     assert "0.000 mm" in ui.registrationLabel.text and not ui.speedBox.enabled
     press(app, ui, "tare")
     assert not ui.approachButton.enabled
-    press(app, ui, "arm", "approach", "arm", "insert", "pause")
+    press(app, ui, "arm", "approach")
+    app.wait_until(lambda: "felt the touch" in ui.runHint.text)  # of the bench's hand
+    press(app, ui, "arm", "insert", "pause")
     assert "Paused. ARMED." in ui.stateLabel.text
     press(app, ui, "resume")
     app.wait_until(lambda: "Inserted" in ui.stateLabel.text)
@@ -109,7 +101,7 @@ def test_a_rehearsal_by_clicks(a_slicer_app, tmp_path, monkeypatch):  # noqa: F8
     np.testing.assert_allclose(slicer.util.arrayFromTransformMatrix(tool), plan.base_poses[-1], atol=0.03)
     measured = world.columns_of(panel.state.reference("live.measured"))
     assert measured["force_total_mN"].max() == pytest.approx(plan.peak_force_mN, rel=0.2)
-    assert summary_in(tmp_path)["outcome"] == "completed"
+    assert summary_in(tmp_path)["outcome"] == "completed" and summary_in(tmp_path)["touched"]
     app.screenshot("robot-link-inserted")
 
     press(app, ui, "arm", "retract", "stop")
@@ -131,7 +123,9 @@ def test_the_check_a_retry_and_a_stop_that_is_always_in_reach(a_slicer_app, tmp_
     logic.configure(LIGHT, StreamSettings(approach_speed_mm_s=20, tare_s=0.2), Limits(timeout_s=60))
     logic.connectVirtual(plan=a_plan(3.0), lumen=a_lumen(), faults=["blockage@1"], folder=tmp_path)
     chart, button = panel.state.reference("live.chart"), unwrap(panel.stop_bar.button)
-    first_range = chart.GetYAxisRange()
+    first_range, menu = chart.GetYAxisRange(), QtWidgets.QMenu(app.window)
+    menu.addAction("Any")
+    assert chart.GetNumberOfPlotSeriesNodes() == 1  # an empty one would make Slicer log errors
 
     press(app, ui, "register", "tare", "check")
     assert "Put 10 g" in ui.checkLabel.text
@@ -148,6 +142,7 @@ def test_the_check_a_retry_and_a_stop_that_is_always_in_reach(a_slicer_app, tmp_
         (lambda: app.click(button), "operator"),
         (lambda: QtTest.QTest.keyClick(unwrap(ui.faultsEdit), QtCore.Qt.Key_Escape), "operator"),
         (lambda: app.hold_dialog(lambda: not logic.snapshot.engaged), "unattended"),
+        (lambda: menu.popup(QtCore.QPoint(0, 0)), "unattended"),
     ):
         press(app, ui, "arm")
         app.wait_until(lambda: logic.snapshot.armed)
@@ -160,6 +155,7 @@ def test_the_check_a_retry_and_a_stop_that_is_always_in_reach(a_slicer_app, tmp_
         app.wait_until(lambda: "The robot has stopped" in panel.stop_bar.label.text, 60)
         assert unwrap(panel.stop_bar.label).visibleRegion().boundingRect().width() > 150
         assert logic.snapshot.stop.reason == reason and not logic.snapshot.armed
+    menu.close()
 
 
 def test_the_expert_settings_are_reset(a_slicer_app):  # noqa: F811
@@ -257,7 +253,10 @@ def test_the_scenes_plan_runs_only_while_it_is_current(a_logic, tmp_path):
     simulation.state.change_settings(Settings, advance_mm=2.0)
     simulation.plan(objective="steered", starts=1, replays=2)  # any plan will do
     a_logic.configure(LIGHT, BRISK, Limits(timeout_s=60))
+    player = simulation.insertionNodes("planned")
+    assert player.advance_mm() == pytest.approx(2)
     a_logic.connectVirtual(folder=tmp_path)
+    assert player.advance_mm() == 0
     for command in (a_logic.register, a_logic.tare, a_logic.arm, a_logic.approach, a_logic.arm):
         command()
     simulation.state.change_settings(Settings, advance_mm=1.0)
@@ -266,6 +265,69 @@ def test_the_scenes_plan_runs_only_while_it_is_current(a_logic, tmp_path):
     simulation.plan()
     with pytest.raises(InputError, match="has changed"):
         a_logic.insert()
+    a_logic.disconnect()
+    other = tmp_path / "other"
+    a_logic.connect("listen:127.0.0.1:0", "", plan=a_plan(8.0), folder=other, wait=False)
+    array = simulation.insertionNodes("planned").array
+    assert not array.GetDisplayVisibility()  # as it is another plan's
+    a_logic.disconnect()
+    assert array.GetDisplayVisibility()
+
+
+def test_the_manuals_recipe_runs_and_the_views_follow(a_logic, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    LumenFitLogic().setLumen(a_lumen())
+    simulation, shown = InsertionSimLogic(), []
+    simulation.plan(objective="steered", starts=1, replays=2, advance_mm=1.5)
+    player = simulation.insertionNodes("planned")
+    player.browser.AddObserver(
+        "ModifiedEvent", lambda *_: shown.append((player.advance_mm(), a_logic.snapshot))
+    )
+    exec(recipe("robot.md", "connectVirtual"), {})
+    summary = summary_in(tmp_path / "rehearsal")
+    assert (summary["outcome"], summary["retracted"], summary["limits"]["force_limit_mN"]) == (
+        "completed",
+        True,
+        30,
+    )
+    frames, robot = np.array(
+        [(frame, max(np.nan_to_num(now.advance_mm), 0)) for frame, now in shown if now]
+    ).T
+    assert frames.max() > 1.35 and frames[-1] < 0.15 and np.abs(frames - robot).max() < 0.15
+
+
+def test_a_watched_feeder_sounds_its_alarm_in_the_panel(a_slicer_app, tmp_path, monkeypatch):  # noqa: F811
+    app, beeps = a_slicer_app, []
+    panel = app.open("RobotLink").panel
+    ui, logic = panel.ui, panel.logic
+    monkeypatch.setattr(QtWidgets.QApplication, "beep", staticmethod(lambda: beeps.append(1)))
+    app.choose(ui.rigCombo, "Feeder, only watched")
+    logic.configure(LIGHT, StreamSettings(rig="watch", speed_mm_s=4, tare_s=0.1), Limits(timeout_s=60))
+    logic.connectVirtual(plan=a_straight_plan(4.0), lumen=a_lumen(), faults=["obstacle@2"], folder=tmp_path)
+    logic.register()
+    logic.tare()
+    app.wait_until(lambda: "ALARM" in ui.stateLabel.text and beeps)
+    assert "cannot stop anything" in panel.stop_bar.label.text and "Aim the feeder" in ui.connectionLabel.text
+    assert not (ui.stopButton.visible or ui.armButton.visible or panel.stop_bar.button.visible)
+    assert "Left to go" in ui.forceLabel.text and "40.0 mN" in ui.forceLabel.text
+    app.screenshot("robot-link-watching")
+    press(app, ui, "disconnect")
+    assert summary_in(tmp_path)["outcome"] == "force_rise" and (tmp_path / "run.html").exists()
+
+
+def test_a_pre_curved_plan_runs_on_a_feeder_by_clicks(a_slicer_app, tmp_path):  # noqa: F811
+    app = a_slicer_app
+    panel = app.open("RobotLink").panel
+    ui, logic = panel.ui, panel.logic
+    plan = a_short_pre_curved_plan()
+    logic.configure(LIGHT, StreamSettings(rig="feeder", speed_mm_s=5, tare_s=0.1), Limits(timeout_s=60))
+    logic.connectVirtual(plan=plan, lumen=a_lumen(), faults=["force-spike@3"], folder=tmp_path)
+    press(app, ui, "register", "tare", "arm", "insert")
+    app.wait_until(lambda: "arm and resume" in ui.stateLabel.text)
+    press(app, ui, "arm", "resume")
+    app.wait_until(lambda: "Inserted" in ui.stateLabel.text)
+    assert "6.00 mm" in ui.forceLabel.text and logic.snapshot.advance_mm == pytest.approx(5, abs=0.03)
+    app.screenshot("robot-link-pre-curved")
 
 
 def test_ctrl_c_in_the_console_stops_the_robot(a_logic, tmp_path, monkeypatch):

@@ -14,27 +14,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from CochleaPlannerLib.cli import main
 from InsertionSimLib.files.plan_file import write_plan
 from LumenFitLib.lumen_file import write_lumen
-from RobotLinkLib.bench.server import VirtualBench
-from RobotLinkLib.bench.settings import FAULTS, BenchSettings
+from RobotLinkLib.bench.settings import FAULTS, BenchSettings, VirtualBench
 from RobotLinkLib.devices.igtl.endpoint import Address, Endpoint
 from RobotLinkLib.devices.igtl.messages import Transform
 from RobotLinkLib.motion.setup_file import read_setup, write_setup
 from support import tubes
-from support.robot import (
-    a_lumen,
-    a_plan,
-    cochleaplanner,
-    collect,
-    rigid,
-    rows_of,
-    summary_in,
-    wait_for,
-    wait_until_inserting,
-    write_case,
-)
+from support.robot import cochleaplanner, collect, rows_of, run, summary_in, wait_for, wait_until_inserting
+from support.robot_plans import a_lumen, a_plan, rigid, write_case
 from support.simulated_clock import ROBOT, SENSOR, a_simulated_clock  # noqa: F401
 
 QUICK = ["--bench-rate", 200, "--approach-speed", 8, "--tare", 0.1]
@@ -55,10 +43,6 @@ OUTCOMES = {
     "solver-failure": "solver_failed",
 }
 ON_SOCKETS = ("sensor-corrupt", "robot-disconnect", "solver-failure")  # bytes, a hang-up, a status's name
-
-
-def run(*arguments):
-    return main([str(argument) for argument in arguments])
 
 
 @contextmanager
@@ -85,7 +69,8 @@ def test_a_plan_is_rehearsed_to_its_end_with_no_options(a_simulated_clock, tmp_p
     assert summary["advance_mm"] == pytest.approx(planned.advance_mm[-1], abs=0.03)
     assert summary["angle_max_deg"] == pytest.approx(planned.angle_max_deg, abs=5)
     assert 0.8 < summary["sensor_noise_mN"] < 2 and summary["ime_percent"] < 25
-    assert "IME" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "IME" in said and "No touch" in said and "blind distance of 13.5 mm, the whole insertion" in said
     rows = [row for row in rows_of(tmp_path / "run/measured.csv") if row["state"] == "inserting"]
     readings = np.array([float(row["sensor_x_mN"]) for row in rows])
     assert np.unique(np.diff(np.unique(readings)).round(3)).tolist() == [3.125]
@@ -206,6 +191,8 @@ def test_at_a_terminal_each_motion_waits_for_its_word(tmp_path):
         wait_for(lambda: len(rows_of(tmp_path / "run/measured.csv")) > logged + 50)
         assert "Armed." not in bench.lines
         os.write(keyboard, b"arm\n")
+        planner.line_with("Touch the phantom")  # which the bench's hand does
+        assert "felt the touch" in planner.line_with("blind distance")
         planner.line_with("to let the robot insert")
         os.write(keyboard, b"ARM\n")
         wait_until_inserting(tmp_path / "run", 0.1)

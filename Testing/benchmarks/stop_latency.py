@@ -31,7 +31,8 @@ from RobotLinkLib.devices.robot_side import RobotSide
 from RobotLinkLib.run.session import Devices
 from RobotLinkLib.run.session_process import SessionProcess
 from RobotLinkLib.settings import Limits, Options, StreamSettings
-from support.robot import a_plan, rows_of
+from support.robot import rows_of
+from support.robot_plans import a_plan
 
 ECHO = "import os\nwhile data := os.read(0, 1): os.write(0, data)"
 

@@ -15,7 +15,8 @@ from InsertionSimLib.mechanics.directions import pivoted_pose
 from InsertionSimLib.planning.steered import plan_insertion
 from LumenFitLib.lumen_file import read_lumen
 from RobotLinkLib.settings import Limits, Options, StreamSettings
-from support.robot import Desk, a_lumen, planned_lateral
+from support.robot import Desk
+from support.robot_plans import a_lumen, planned_lateral
 
 IDEAL = {"sensor": "ideal", "sensor_rate_hz": 100}
 OPEN = Options(limits=Limits(rise_margin_mN=1e6, least_fraction=0))

@@ -1,62 +1,62 @@
-"""Seeded runs of the real controller on the bench, with random faults, places and operators.
+"""Seeded runs of the real controller on the bench, with random rigs, faults, places and operators.
 
-    PYTHONPATH=Testing .venv/bin/python -m studies.robot_campaign [--runs N] [--first SEED]
+    PYTHONPATH=Testing .venv/bin/python -m studies.robot_campaign [--runs N] [--first SEED] [--kind FAULT]
 
-Time is simulated. Each run is judged by the bench's truth, against the bounds in Docs/robot-safety.md.
+Time is simulated. Each run is judged by the bench's truth, against the bounds in Docs/robot-safety.md. With
+COCHLEAPLANNER_TEST_DATA, the noise is that of real records; without it, it has their deviations.
 """
 
 import argparse
-import contextlib
+import os
 import sys
 from collections import defaultdict
-from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
-from CochleaCommonLib.errors import InputError
-from RobotLinkLib.bench.settings import ALL_FAULTS, FAULTS
-from RobotLinkLib.motion.setpoints import MOTIONS
-from RobotLinkLib.run.session_process import COMMANDS
-from RobotLinkLib.run.states import Reason, Stop
-from RobotLinkLib.settings import Limits, Options, StreamSettings
-from support.robot import (
-    Desk,
+from RobotLinkLib.bench.settings import ALL_FAULTS, FAULTS, REAL_RATE_HZ
+from RobotLinkLib.settings import HARMLESS_MN, USUAL_DRIFT_MN_S, Options, StreamSettings
+from studies.robot_operator import Memory, Operator
+from support.robot import HASTY, LIMITS, Desk
+from support.robot_plans import (
     a_guided_plan,
+    a_mean_lumen,
     a_plan_beside_a_nerve,
     a_plan_with_a_forecast,
+    a_surgical_plan,
     nerve_room_mm,
     rigid,
 )
 
-SOUND = "sound"
-KINDS = [kind for kind in ALL_FAULTS if kind != "solver-failure"]
-SOUND_SHARE = 0.3
+SOUND, SOUND_SHARE = "sound", 0.5
 OBSTACLE_MN_MM = 50.0
-# Most runs are fed twice as fast as by default, with half as many targets: cheaper, and harder on the guards.
-DEFAULT_SHARE, HASTY = 0.05, {"speed_mm_s": 2.0, "rate_hz": 25.0}
-LIMITS = Limits(max_speed_mm_s=50.0, max_turn_deg_s=100.0)
-BY_HAND = Stop(Reason.OPERATOR, "Stopped by hand.")
+SPEEDS_MM_S = 0.1, 1.25
 # Faults that hide a force. They are followed by an obstacle, or they could do no harm.
-REPEATING = {"sensor-frozen", "sensor-replay"}
-HIDING = REPEATING | {
-    f"sensor-{k}" for k in ("unplugged", "weak", "zeros", "units", "late", "reversed", "axes", "silent")
-}
+DEAD = {f"sensor-{kind}" for kind in ("unplugged", "stuck", "clips", "frozen", "replay", "zeros", "units")}
+HIDING = DEAD | {f"sensor-{kind}" for kind in ("weak", "late", "reversed", "axes", "silent")}
+KINDS = [kind for kind in ALL_FAULTS if kind != "solver-failure"] + 6 * ["sensor-stuck", "sensor-unplugged"]
+NEEDS_AXES = {"robot-drift", "sensor-axes", "tool-weight"}
+CREEP_MM = 0.2
 WEAK_SCALE = 0.1
-WEIGHT_DOUBT = 0.1  # twice the 5% by which a typed weight may be off
-JAMMED = 3.0  # times the plan's peak force
-BOWED_MM = 4.0  # of feed that the tip does not follow
-SEEN_AT_MN = {"nano17": 5.0, "ideal": 5.0, "quiet": 15.0}  # of the band's bottom, by the sensor
-SEEN_AFTER_MM = 2.5
+JAMMED = 3.0  # times the plan's peak force up to that depth
+DEEP_MM = 16.0  # from where real forces always rise
+DRIFT_LASTS_S = 300, 3000  # an assumption: the time constant with which a warming sensor's drift fades
 
 
 @dataclass
 class Result:
     seed: int
     kind: str
-    blind: bool
+    case: str
+    rig: str
+    speed_mm_s: float
+    fault_mm: float
+    bound: str
     peak_mN: float
     bound_mN: float
+    limit_mN: float
     stops: list
     unarmed: bool
     room_mm: float
@@ -71,229 +71,185 @@ class Result:
     @property
     def group(self):
         """A run without a fault is not sound if the array truly jams, or if the bench cannot follow it."""
-        if self.kind == SOUND and "solver_failed" in self.stops:
+        if self.kind == SOUND and self.stops[:1] == ["solver_failed"]:
             return "no fault, but the bench's solver failed"
         if self.kind == SOUND and self.stops[:1] in (["force_limit"], ["force_rise"]) and self.jammed:
             return "no fault, but the array jammed"
-        return self.kind + (", seen only by the plan's force" if self.blind else "")
+        return self.kind
 
 
-class Memory:
-    """In place of the zero's files."""
-
-    kept = None
-
-    def save(self, zero):
-        self.kept = deepcopy(zero)
-
-    def load(self):
-        return deepcopy(self.kept)
-
-
-class Operator:
-    """Means to insert the array and to take it out again, and meanwhile does whatever comes to mind."""
-
-    def __init__(self, desk, random, nerve):
-        self.desk, self.random, self.nerve = desk, random, nerve
-        self.stops, self.unarmed, self.inserted, self.room_mm = [], False, False, np.inf
-        self._allowed_until, self._pose = -1.0, desk.bench.arm.pose
-        self._tip = 0.0, 0.0  # its arc and the advance, when it last made progress
-        self.own_mN = 0.0  # the array's largest force, without that of an obstacle
-        desk.watch = self._watch
-
-    def work(self):
-        desk, random = self.desk, self.random
-        with contextlib.suppress(InputError):
-            desk.prepare()
-        for _ in range(random.integers(4, 8)):
-            if not desk.controller.connected:
-                desk.connect()
-            self.inserted |= desk.controller.state == "inserted"
-            if random.random() < 0.1:
-                with contextlib.suppress(InputError):
-                    self._restart()
-            controller = desk.controller
-            if controller.routes.drawn_back or controller.state == "ready":
-                self._move("insert")
-            elif controller.may_retry and random.random() < 0.7:
-                self._move("draw_back")
-            elif (
-                controller.state == "inserted" and random.random() < 0.6 and "snag" not in desk.bench._struck
-            ):
-                return
-            elif controller.readings.inside:
-                self._move("retract")
-            elif controller.measurement.advance_mm > 7:
-                return
-            else:
-                self._approach()
-
-    def _approach(self):
-        desk = self.desk
-        try:
-            desk.controller.route("approach")
-        except InputError as refusal:
-            if "margin" in str(refusal):
-                self._allowed_until = desk.now + 0.1
-                desk.park(desk.bench.rig.tool_in_image(desk.bench.rig.parked))
-        self._move("approach")
-
-    def _move(self, motion):
-        desk = self.desk
-        with contextlib.suppress(InputError):
-            if motion == "insert" and not desk.controller.readings.inside and self.random.random() < 0.7:
-                desk.tare()
-            desk.controller.route(motion)
-            desk.arm()
-            desk.controller.start(motion)
-            self._allowed_until = np.inf
-            while desk.controller.motion is not None:
-                end = desk.now + self.random.exponential(4.0)
-                desk.until(lambda end=end: desk.controller.motion is None or desk.now > end or self._bows())
-                if self._bows():
-                    self.inserted = True
-                    desk.controller.stop(BY_HAND)
-                elif desk.controller.motion is not None:
-                    self._meddle()
-        if desk.controller.engaged:
-            desk.controller.stop(BY_HAND)
-        self._allowed_until = min(self._allowed_until, desk.now + 0.6)  # for the stop to arrive and act
-        desk.rest(0.7)
-        self._try(self.random.choice([*MOTIONS, "resume"]))  # unarmed
-        desk.rest(0.1)
-
-    def _bows(self):
-        """So far that the eye sees it. A plan that feeds past its nominal stop asks for a stop then."""
-        bench, plan = self.desk.bench, self.desk.controller.plan
-        if bench.phantom.tip_arc_max_mm > self._tip[0] + 0.6:
-            self._tip = bench.phantom.tip_arc_max_mm, bench.advance_mm
-        feeds_on = plan.advance_mm[-1] > plan.advance_mm[plan.tip_arc_mm.argmax()] + 1
-        inserting = self.desk.controller.state == "inserting"
-        return feeds_on and inserting and bench.advance_mm > self._tip[1] + BOWED_MM
-
-    def _meddle(self):
-        desk, act = self.desk, self.random.choice(["pause", "any", "stop", "kill"], p=[0.4, 0.45, 0.08, 0.07])
-        if act == "pause":
-            self._try("pause")
-            desk.rest(self.random.uniform(0.1, 1.0))
-        elif act == "any":
-            self._try(self.random.choice([name for name in COMMANDS if name != "register"]))
-        elif act == "stop":
-            desk.controller.stop(BY_HAND)
-        else:
-            self._restart()
-        self._try("resume")
-
-    def _restart(self):
-        if not {"sensor-silent", "robot-silent"} & set(self.desk.bench._struck):  # or it would never connect
-            self.desk.restart().prepare()
-
-    def _try(self, command):
-        with contextlib.suppress(InputError):
-            self.desk.command(command)
-
-    def _watch(self):
-        desk, cause = self.desk, self.desk.controller.stop_cause
-        if cause is not None and cause is not BY_HAND and not any(cause is known for known in self.stops):
-            self.stops.append(cause)
-        if desk.bench.arm.pose is not self._pose:
-            self._pose = desk.bench.arm.pose
-            self.own_mN = max(self.own_mN, float(np.linalg.norm(desk.bench.phantom.force_mN)))
-            self.unarmed |= desk.now > self._allowed_until
-            if self.nerve is not None:
-                self.room_mm = min(
-                    self.room_mm, nerve_room_mm(self.nerve, desk.bench.tool, desk.controller.plan)
-                )
+@cache
+def real_records():
+    """Before the first contact, without their trends, and with the axis along the array first."""
+    records = []
+    for path in sorted(
+        Path(os.environ.get("COCHLEAPLANNER_TEST_DATA", "/nowhere"), "forces").glob("*_trial*.csv")
+    ):
+        log = np.genfromtxt(path, delimiter=",", names=True)
+        free = np.column_stack([log[f"F{axis}_mN"] for axis in "zyx"])[log["depth_mm"] < 6]
+        times = np.column_stack([np.arange(len(free)), np.ones(len(free))])
+        records.append(free - times @ np.linalg.lstsq(times, free)[0])
+    return records
 
 
-def bound_mN(plan, kind, sensor, fault_mm, obstacle_mm, fed_mm, own_mN, weight_mN):
-    """The documented bound, and whether it is that for a fault which only the plan's force can reveal."""
-    usual, advance = 1.1 * plan.settings.force_limit_mN, plan.advance_mm
-    forces = [plan.force_total_mN, *(plan.forecast.force_bands_mN if plan.forecast else ())]
-    bottom = np.nanmin(forces, axis=0)
+def make_real(cell, random):
+    """Pieces of the real records in place of the bench's own noise, and a drift that fades."""
+    own, waiting, lasts_s = cell.real_noise_mN, [], np.exp(random.uniform(*np.log(DRIFT_LASTS_S)))
+
+    def noise_mN(count):
+        cell.drift_mN_s = cell.drift_mN_s * np.exp(-count / REAL_RATE_HZ / lasts_s)
+        noise = own(count)
+        if not real_records():
+            return noise
+        while len(waiting) < count:
+            record = real_records()[random.integers(len(real_records()))]
+            waiting.extend(record[random.integers(len(record) // 2) :] * random.choice([-1, 1], 3))
+        return cell._wander_mN + np.reshape([waiting.pop() for _ in range(count)], (count, 3))
+
+    cell.real_noise_mN = noise_mN
+
+
+def bound_of(desk, kind, operator, obstacle_mm, drift_mN):
+    """The name and the value of the documented bound."""
+    plan, limit = desk.controller.plan, desk.controller.guard.force_limit_mN
     if kind == "sensor-weak":
-        top = 1.5 * np.nanmax(forces, axis=0)[advance <= fed_mm + 1].max(initial=0)
-        return min(top + 2 * SEEN_AT_MN[sensor], usual) / WEAK_SCALE, True
-    noiseless = kind in {*REPEATING, "sensor-zeros", "sensor-units"} and sensor != "nano17"
-    if kind != "sensor-unplugged" and not noiseless:
-        return usual, False
-    turned = np.linalg.norm(plan.directions - plan.directions[0], axis=1).max()
-    needed = SEEN_AT_MN[sensor] + WEIGHT_DOUBT * weight_mN * turned
-    if kind in REPEATING:  # the plan's force has to rise beyond the one that is repeated
-        needed += 3 * np.interp(fault_mm, advance, plan.force_total_mN)
-    seen_mm = advance[(bottom > needed) & (advance >= fault_mm)].min(initial=np.inf) + SEEN_AFTER_MM
-    # Nothing bounds the force meanwhile, so this is a bound on the feed, in the obstacle's terms.
-    return max(usual, own_mN + OBSTACLE_MN_MM * (min(seen_mm, advance[-1] + 0.01) - obstacle_mm)), True
+        return "C", (1.1 * limit + drift_mN) / WEAK_SCALE
+    if kind not in DEAD:
+        return "A", 1.1 * limit + drift_mN + OBSTACLE_MN_MM * CREEP_MM * (kind == "robot-creep")
+    blind_mm = min(operator.blind_mm + 0.2, plan.advance_mm.max() + 0.01)
+    blind_mN = operator.own_mN + OBSTACLE_MN_MM * (blind_mm - obstacle_mm)
+    return ("B", 1.5 * limit) if blind_mN <= 1.5 * limit else ("blind", blind_mN)
 
 
-def a_case(random):
-    """A plan, and its nerve if it has one. Three in five have a forecast, as every new plan has."""
-    which = random.choice(["fed on", "guided", "older", "nerve"], p=[0.3, 0.3, 0.1, 0.3])
-    if which == "nerve":
-        return a_plan_beside_a_nerve()
-    return a_guided_plan() if which == "older" else a_plan_with_a_forecast(which == "guided"), None
+def a_case(random, kind):
+    """Its name, its plan, its lumen, and its nerve if it has one."""
+    shares = {
+        "surgery": 0.45,
+        "pre-curved": 0.1,
+        "fed on": 0.15,
+        "guided": 0.12,
+        "older": 0.03,
+        "nerve": 0.15,
+    }
+    name = str(random.choice(list(shares), p=list(shares.values())))
+    array = str(random.choice(["slim-modiolar", "contour-advance"]))
+    if name == "pre-curved" or kind == "support-stall":
+        return "pre-curved", a_surgical_plan(array), a_mean_lumen(), None
+    if name == "surgery":
+        return name, a_surgical_plan(), a_mean_lumen(), None
+    if name == "nerve":
+        return name, a_plan_beside_a_nerve()[0], None, a_plan_beside_a_nerve()[1]
+    return name, a_guided_plan() if name == "older" else a_plan_with_a_forecast(name == "guided"), None, None
 
 
-def one_run(seed, kind=None):
+def a_bench(random, plan, real):
+    spread = 2 if plan.forecast else 1  # in the deviations that the forecast assumes
+    bench = {
+        "sensor": str(random.choice(["nano17", "quiet", "ideal"], p=[0.6, 0.25, 0.15])),
+        "sensor_rate_hz": float(random.choice([200, 500, 1000], p=[0.8, 0.15, 0.05])),
+        "sensor_mount": str(random.choice(["phantom", "tool"])),
+        "latency_ms": random.uniform(0, 30),
+        "friction": plan.settings.friction + (plan.friction_sd or 0.08) * spread * random.uniform(-1, 1),
+        "stiffness": np.exp(0.15 * spread * random.uniform(-1, 1)),
+        "tilt_deg": random.uniform(0, 1.5),
+        "shift_mm": random.uniform(0, 0.1),
+    }
+    as_in_a_lab = {
+        "sensor": "real",
+        "sensor_rate_hz": REAL_RATE_HZ,
+        "drift_mN_s": USUAL_DRIFT_MN_S * random.choice([0, 1, random.uniform(0, 1.5)], p=[0.2, 0.4, 0.4]),
+        "depth_mm": random.uniform(-2, 2),
+        "pose_noise_mm": random.uniform(0, 0.015),
+    }
+    return bench | (as_in_a_lab if real else {})
+
+
+def one_run(seed, kind=None, speed_mm_s=None):
     random = np.random.default_rng(seed)
     drawn = SOUND if random.random() < SOUND_SHARE else str(random.choice(KINDS))
     kind = kind or drawn
-    plan, nerve = a_case(random)
-    sensor = str(random.choice(["nano17", "quiet", "ideal"], p=[0.6, 0.25, 0.15]))
-    fault_mm = random.uniform(-3, plan.advance_mm[-1] - 3)
-    obstacle_mm = fault_mm + random.uniform(0, 3)
+    case, plan, lumen, nerve = a_case(random, kind)
+    real = kind == SOUND or (kind in DEAD and random.random() < 0.75)
+    fault_mm = random.uniform(0.3 if kind in DEAD else -3, plan.advance_mm.max() - 3)
+    if kind in DEAD and plan.advance_mm[-1] > DEEP_MM + 3 and random.random() < 0.6:
+        fault_mm = random.uniform(DEEP_MM, plan.advance_mm[-1] - 3)
+    obstacle_mm = fault_mm + random.uniform(0, 3) * random.integers(2)
+    rig = str(random.choice(["arm", "feeder", "watch"], p=[0.4, 0.4, 0.2]))
+    turns = case not in ("surgery", "pre-curved")
+    if turns or (rig == "watch" and kind.startswith(("robot", "support"))) or kind in NEEDS_AXES:
+        rig = "arm"
     if kind in (*FAULTS, "obstacle"):  # not before the devices have connected, or inside the parked array
-        fault_mm = max(fault_mm, -1.5)
+        fault_mm = max(fault_mm, -1.5 if rig == "arm" else 0.1)
     faults = [] if kind == SOUND else [f"{kind}@{fault_mm}"]
     if kind in HIDING or (kind != SOUND and random.random() < 0.3):
         faults.append(f"obstacle@{(obstacle_mm := max(obstacle_mm, 0.0))}")
-    mode = "closed-loop" if random.random() < (0.6 if nerve is not None else 0.15) else "open-loop"
-    pace = {} if random.random() < DEFAULT_SHARE else HASTY
-    spread = 2 if plan.forecast else 1  # in the deviations that the forecast assumes
+    steers = rig == "arm" and case != "pre-curved" and random.random() < (0.15 if nerve is None else 0.6)
+    slow = float(np.exp(random.uniform(*np.log(SPEEDS_MM_S))))
+    speed = speed_mm_s or slow
+    pace = {"speed_mm_s": speed, "rate_hz": 25.0 if speed > 0.4 else 12.5} if real else HASTY  # to save time
+    settings = StreamSettings(
+        mode="closed-loop" if steers else "open-loop", approach_speed_mm_s=10.0, rig=rig, **pace
+    )
+    bench = a_bench(random, plan, real)
     desk = Desk(
         plan,
-        Options(settings=StreamSettings(mode=mode, approach_speed_mm_s=10.0, **pace), limits=LIMITS),
+        Options(settings=settings, limits=LIMITS),
         faults,
+        lumen,
         zero_files=Memory(),
-        sensor=sensor,
-        sensor_mount=str(random.choice(["phantom", "tool"])),
-        sensor_rate_hz=float(random.choice([200, 500, 1000], p=[0.8, 0.15, 0.05])),
-        latency_ms=random.uniform(0, 30),
-        friction=plan.settings.friction + 0.08 * spread * random.uniform(-1, 1),
-        stiffness=np.exp(0.15 * spread * random.uniform(-1, 1)),
-        tilt_deg=random.uniform(0, 1.5),
-        shift_mm=random.uniform(0, 0.1),
         seed=seed,
+        **bench,
     )
     desk.step_s = desk.controller.period_s / 2
+    make_real(desk.bench._cell, np.random.default_rng([seed, 4]))
     if nerve is not None:
         place = plan.base_poses[0] @ rigid([0, 0, 0], [-random.uniform(2, 14), *random.uniform(-9, 3, 1), 0])
         if nerve_room_mm(nerve, place, plan) > 0:
             desk.park(place)
-    operator = Operator(desk, random, nerve)
+    operator = Operator(desk, random, nerve, patient=real)
     operator.work()
-    met = desk.bench._deepest_mm, operator.own_mN, desk.bench.rig.setup.tool_weight_mN
-    bound, blind = bound_mN(plan, kind, sensor, fault_mm, obstacle_mm, *met)
+
+    drift_mN = 0.1 * desk.now if kind == "sensor-drift" else 0.0
+    name, bound = bound_of(desk, kind, operator, obstacle_mm, drift_mN)
     refused = [desk.controller.taring.refusal] if desk.controller.taring.refusal else []
     stops = [stop.reason.value for stop in operator.stops] + ["tare_refused" for _ in refused]
-    peak, seen = desk.bench.peak_force_mN, (operator.unarmed, operator.room_mm, operator.inserted)
-    jammed = peak > min(JAMMED * plan.peak_force_mN, 0.95 * plan.settings.force_limit_mN)
-    return Result(seed, kind, blind, peak, bound, stops, *seen, jammed)
+    peak, limit = desk.bench.peak_force_mN, plan.settings.force_limit_mN
+    # An array with a support does not buckle, so it has jammed only if its force can do harm.
+    planned = plan.force_total_mN[plan.advance_mm <= max(desk.bench._deepest_mm, 0)].max()
+    jams_at = max(JAMMED * planned, HARMLESS_MN * (desk.controller.guard.harmless_mN > 0))
+    seen = operator.unarmed, operator.room_mm, operator.inserted, peak > min(jams_at, 0.95 * limit)
+    return Result(
+        seed, kind, case, rig, settings.speed_mm_s, fault_mm, name, peak, bound, limit, stops, *seen
+    )
 
 
 def report(results):
-    """Prints the table, and returns whether the campaign has passed."""
+    """Prints the tables, and returns whether the campaign has passed."""
     groups = defaultdict(list)
     for result in results:
-        groups[result.group].append(result)
-    print("| Fault | Runs | Stopped | Largest true force (mN) | Over the bound |\n|---|---|---|---|---|")
-    for name, runs in sorted(groups.items()):
+        groups[result.group, result.bound].append(result)
+    print("| Fault | Bound | Runs | Stopped | Largest true force, over the limit | Over the bound |")
+    print("|---" * 6 + "|")
+    for (name, bound), runs in sorted(groups.items()):
         stopped, over = sum(bool(r.stops) for r in runs), sum("force" in r.breaches for r in runs)
-        print(f"| {name} | {len(runs)} | {stopped} | {max(r.peak_mN for r in runs):.1f} | {over} |")
-    sound, rooms = groups[SOUND], [r.room_mm for r in results if np.isfinite(r.room_mm)]
+        largest = max(r.peak_mN / r.limit_mN for r in runs)
+        print(f"| {name} | {bound} | {len(runs)} | {stopped} | {largest:.2f} | {over} |")
+    sound, rooms = groups[SOUND, "A"], [r.room_mm for r in results if np.isfinite(r.room_mm)]
     false_stops = sum(bool(r.stops) for r in sound)
     print(f"\n{len(results)} runs; {false_stops} of {len(sound)} sound ones stopped.")
     print(f"Sound runs that the operator took to the plan's end: {sum(r.inserted for r in sound)}.")
+    for key in ("rig", "case"):
+        names, counts = np.unique([getattr(r, key) for r in sound], return_counts=True)
+        print(f"Sound runs by {key}: {', '.join(f'{n} {c}' for n, c in zip(names, counts, strict=True))}.")
+    deep = [
+        r.peak_mN / r.limit_mN
+        for r in results
+        if r.kind in DEAD and r.case == "surgery" and r.fault_mm >= DEEP_MM
+    ]
+    print(f"Sensors that died past {DEEP_MM:g} mm under `surgery`, whatever the blind distance: {len(deep)}.")
+    print(
+        f"Over 1.5 times the limit: {sum(share > 1.5 for share in deep)}; worst {max(deep, default=0):.2f}."
+    )
     print(f"Unarmed motions: {sum(r.unarmed for r in results)}.")
     print(f"Least room beyond the nerve's margin, in {len(rooms)} runs: {min(rooms, default=np.nan):.2f} mm.")
     return not any(result.breaches for result in results) and false_stops <= len(sound) / 100
@@ -303,9 +259,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--kind", choices=[SOUND, *ALL_FAULTS], help="of every run")
     arguments, results = parser.parse_args(), []
     for seed in range(arguments.first, arguments.first + arguments.runs):
-        results.append(result := one_run(seed))
+        results.append(result := one_run(seed, arguments.kind))
         if result.breaches or (result.kind == SOUND and result.stops):
             print(result, file=sys.stderr, flush=True)
     sys.exit(0 if report(results) else 1)

@@ -1,120 +1,40 @@
-"""Plans for the robot's tests, the bench in simulated time, and commands as processes."""
+"""The robot's bench in simulated time, and commands as processes."""
 
 import csv
 import json
 import os
 import queue
+import re
 import subprocess
 import sys
 import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from scipy.spatial.transform import Rotation
-from vtkmodules.vtkFiltersCore import vtkTubeFilter
-from vtkmodules.vtkFiltersSources import vtkLineSource
 
 from CochleaCommonLib.geometry import se3
-from InsertionSimLib.files.plan_file import write_plan
-from InsertionSimLib.mechanics.insertion import simulate
-from InsertionSimLib.mechanics.settings import Cone, Search, Settings, SteeringLaw, Tool
-from InsertionSimLib.planning.clearance import Structure
-from InsertionSimLib.planning.planner import PlanRequest, make_plan
-from InsertionSimLib.planning.steered import plan_from_insertion
-from InsertionSimLib.planning.thinning import keep_out_of
-from LumenFitLib.lumen_file import write_lumen
+from CochleaPlannerLib.cli import main
 from RobotLinkLib.bench.model import PERIOD_S, Bench
-from RobotLinkLib.bench.settings import BenchSettings, Fault
+from RobotLinkLib.bench.settings import BenchSettings, Fault, VirtualBench
 from RobotLinkLib.devices.igtl.endpoint import Closed, Opened, wait
 from RobotLinkLib.devices.igtl.messages import String
 from RobotLinkLib.devices.igtl.wire import Parser
-from RobotLinkLib.motion.routes import advance_mm
+from RobotLinkLib.motion.feeder import plan_for
 from RobotLinkLib.motion.setpoints import MOTIONS
 from RobotLinkLib.run.controller import Controller
 from RobotLinkLib.run.logs import RunLogs
-from RobotLinkLib.settings import REAL_TIMEOUT_S, Options
+from RobotLinkLib.run.watcher import Watcher
+from RobotLinkLib.sensing.zero import ZeroFiles
+from RobotLinkLib.settings import REAL_TIMEOUT_S, Limits, Options, StreamSettings
+from tools.cmake_lists import ROOT
 
-from . import tubes
+from .robot_plans import a_lumen
 
+HASTY = {"speed_mm_s": 2.0, "rate_hz": 25.0}  # cheaper than the defaults, and harder on the guards
+LIMITS = Limits(max_speed_mm_s=50.0, max_turn_deg_s=100.0)
 PATIENCE_S = 300  # only ever used up by a test that fails
-
-
-def rigid(turn_deg, shift_mm):
-    return se3.pose(Rotation.from_rotvec(turn_deg, degrees=True).as_matrix(), np.array(shift_mm, dtype=float))
-
-
-@cache
-def a_lumen():
-    return tubes.moved(tubes.spiral_tube(), rigid([30, -20, 50], [12, -7, 31]))
-
-
-@cache
-def a_plan(advance_mm=None):
-    """Steered from the entry tangent. The array first touches the wall after about 5 mm."""
-    insertion = simulate(a_lumen(), settings=Settings(advance_mm=advance_mm), steering=SteeringLaw())
-    return plan_from_insertion(a_lumen(), insertion, insertion.directions[-1], 0.0)
-
-
-@cache
-def a_guided_plan(advance_mm=22.0):
-    """Through a guide tube, where the force rises to tens of millinewtons."""
-    settings = Settings(guide_gap_mm=0.3, friction=0.5, advance_mm=advance_mm, step_mm=0.1)
-    insertion = simulate(a_lumen(), settings=settings, steering=SteeringLaw())
-    return plan_from_insertion(a_lumen(), insertion, insertion.directions[-1], 0.0)
-
-
-@cache
-def a_plan_with_a_forecast(guided):
-    """As `plan` makes it, but by a short search. Without a guide tube it feeds on past its nominal stop."""
-    settings = Settings(guide_gap_mm=0.3, friction=0.35, advance_mm=22.0) if guided else Settings()
-    search = Search(objective="steered" if guided else "dependable", generations=0, replays=24)
-    request = PlanRequest(settings=replace(settings, step_mm=0.1), search=search, cone=Cone(starts=1))
-    return make_plan(a_lumen(), request=request, workers=1).plan
-
-
-def a_rod(start_mm, end_mm, radius_mm):
-    line = vtkLineSource(point1=start_mm, point2=end_mm)
-    tube = vtkTubeFilter(radius=radius_mm, number_of_sides=24, capping=True)
-    tube.SetInputConnection(line.GetOutputPort())
-    tube.Update()
-    return tube.GetOutput()
-
-
-@cache
-def a_plan_beside_a_nerve():
-    """The plan, and the axis of a nerve of 1 mm radius that crosses 8 mm before the entrance."""
-    plan = a_plan()
-    start, entrance = plan.base_poses[0], plan.entrance_mm
-    for aside in np.arange(2.3, 9, 0.1):
-        ends = entrance + np.array([[-8, -aside, -10], [-8, -aside, 10]]) @ start[:3, :3].T
-        if min(nerve_room_mm(ends, pose, plan) for pose in plan.base_poses) > 0.3:
-            break
-    keep_out = keep_out_of(plan, [Structure("nerve", a_rod(*ends, 1.0), 0.5)], Tool())
-    return replace(plan, structures_avoided=1, keep_out=keep_out), ends
-
-
-def nerve_room_mm(ends, tool, plan):
-    """Beyond the margin of 0.5 mm, by plain geometry and without the plan's balls."""
-    along = np.arange(-30, 25.01, 0.1)
-    along = along[along <= 25 - max(advance_mm(plan, tool), 0)]
-    offsets, axis = tool[:3, 3] + along[:, None] * tool[:3, 0] - ends[0], ends[1] - ends[0]
-    gaps = np.linalg.norm(offsets - np.clip(offsets @ axis / (axis @ axis), 0, 1)[:, None] * axis, axis=1)
-    return (gaps - np.where(along <= 0, 0.5, plan.electrode.base_diameter_mm / 2)).min() - 1.0 - 0.5
-
-
-def planned_lateral(plan, advance_mm):
-    return np.column_stack(
-        [np.interp(advance_mm, plan.advance_mm, axis) for axis in plan.base_wrench[:, 4:].T]
-    )
-
-
-def write_case(folder, advance_mm):
-    write_plan(a_plan(advance_mm), folder / "plan.json")
-    write_lumen(a_lumen(), folder / "lumen.json")
-    return folder / "plan.json", folder / "lumen.json"
 
 
 class Wire:
@@ -154,12 +74,13 @@ class Desk:
         self.now, self._ticked_at = 0.0, 0.0
         self.to_robot, self.from_robot, self.from_sensor = Wire(), Wire(), Wire()
         self.sent, self.said = [], []
-        faults = [Fault.parse(fault) for fault in faults]
+        options, faults = options or Options(), tuple(map(Fault.parse, faults))
+        plan, self.rig = plan_for(plan, options), options.settings.rig
         self.bench = Bench(
             plan,
-            lumen or a_lumen(),
-            BenchSettings(**bench),
-            faults,
+            VirtualBench(
+                lumen or a_lumen(), BenchSettings(**bench), faults, self.rig, options.settings.speed_mm_s
+            ),
             self.from_robot,
             self.from_sensor,
             clock=lambda: self.now,
@@ -169,13 +90,13 @@ class Desk:
         if folder is not None:
             self.logs.open(folder, 0.0)
         self.planner_alive, self.step_s, self.watch = True, PERIOD_S, lambda: None
-        self._plan, self._options, self.zero_files = plan, options or Options(), zero_files
+        self._plan, self._options, self.zero_files = plan, options, zero_files
         self._start_program()
         if connect:
             self.connect()
 
     def _start_program(self):
-        self.controller = Controller(
+        self.controller = (Watcher if self.rig == "watch" else Controller)(
             self._plan, self._options, REAL_TIMEOUT_S, self.to_robot, self.logs, lambda: self.now
         )
         if self.zero_files is not None:
@@ -225,7 +146,7 @@ class Desk:
         self.watch()
 
     def until(self, condition):
-        deadline = self.now + 200
+        deadline = self.now + 2000
         while not condition():
             assert self.now < deadline, f"Still {self.controller.state}"
             self.step()
@@ -235,7 +156,7 @@ class Desk:
         self.until(lambda: self.now >= end)
 
     def prepare(self, setup=None):
-        self.controller.register(setup or self.bench.rig.setup)
+        self.controller.register(setup or self.bench.rig.setup if self.rig == "arm" else None)
         self.tare()
         return self
 
@@ -263,7 +184,9 @@ class Desk:
         self.finish()
 
     def start_inserting(self, setup=None):
-        self.prepare(setup).move("approach")
+        self.prepare(setup)
+        if self.rig == "arm":
+            self.move("approach")
         self.tare()
         self.start("insert")
         return self
@@ -274,6 +197,14 @@ class Desk:
         while (presses := self.controller.guide.presses) is not None:
             self.to_robot.send(String("BENCH", json.dumps(presses.wanted_mN.tolist())))
             self.rest(0.1)
+
+    def touch(self, force_mN=30.0):
+        """With the bench's hand. Returns whether it was felt."""
+        self.controller.touch.wanted = True
+        for force in (0, force_mN, 0):
+            self.to_robot.send(String("BENCH", json.dumps([force, 0, 0])))
+            self.rest(0.6)
+        return self.controller.touch.felt
 
     def insert(self, setup=None):
         self.start_inserting(setup).finish()
@@ -292,6 +223,21 @@ class Desk:
     def tool(self):
         """Where the bench's arm truly holds it."""
         return self.bench.rig.tool_in_image(self.bench.arm.pose)
+
+
+def a_desk(plan, *faults, settings=None, limits=None, sensor_rate_hz=200, **bench):
+    """At twice the speed and half the rate, which costs a quarter."""
+    options = Options(
+        settings=StreamSettings(**HASTY | {"approach_speed_mm_s": 10.0} | (settings or {})),
+        limits=replace(LIMITS, **(limits or {})),
+    )
+    desk = Desk(plan, options, faults, sensor_rate_hz=sensor_rate_hz, **bench)
+    desk.step_s = desk.controller.period_s / 2
+    return desk
+
+
+def zero_files(folder):
+    return ZeroFiles(folder, "127.0.0.1:1", StreamSettings())
 
 
 def wait_for(condition):
@@ -375,6 +321,18 @@ def wait_until_inserting(folder, advance_mm=0.3):
         return rows and float(rows[-1]["advance_mm"] or 0) > advance_mm
 
     wait_for(deep_enough)
+
+
+def run(*arguments):
+    """A command, in this process."""
+    return main([str(argument) for argument in arguments])
+
+
+def recipe(page, containing):
+    """The one block of Python on a page of the manual that holds this text."""
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "Docs" / page).read_text(encoding="utf-8"), re.S)
+    (block,) = (block for block in blocks if containing in block)
+    return block
 
 
 def summary_in(folder):

@@ -26,6 +26,9 @@ class _Connection:
         inbound.open()
         outbound.open()
 
+    def greet(self):
+        pass
+
     @property
     def connected(self):
         return self._inbound.up
@@ -55,7 +58,7 @@ class SimulatedRehearsal:
         return False
 
     def start_bench(self, plan, virtual):
-        world = (virtual.lumen, virtual.settings, virtual.faults, self._from_robot, self._from_sensor)
+        world = (virtual, self._from_robot, self._from_sensor)
         self.bench = Bench(plan, *world, clock=self.perf_counter, say=self.said.append)
         return _StartedBench()
 
@@ -83,5 +86,6 @@ def a_simulated_clock(monkeypatch):
     monkeypatch.setattr(session, "wait", rehearsal.wait)
     monkeypatch.setattr(session, "Endpoint", rehearsal.connect)
     monkeypatch.setattr(session, "BenchProcess", rehearsal.start_bench)
-    monkeypatch.setattr(session, "Controller", partial(session.Controller, clock=rehearsal.perf_counter))
+    for name in ("Controller", "Watcher"):
+        monkeypatch.setattr(session, name, partial(getattr(session, name), clock=rehearsal.perf_counter))
     return rehearsal

@@ -2,18 +2,15 @@
 
 import argparse
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from CochleaCommonLib.files.access import PathLike
 from CochleaCommonLib.parameters import choices_of
 from InsertionSimLib.files.scenario_file import load_scenario
-from RobotLinkLib.bench.settings import ALL_FAULTS, BenchSettings, Fault
+from RobotLinkLib.bench.settings import ALL_FAULTS, BenchSettings, Fault, VirtualBench
+from RobotLinkLib.settings import RigKind
 
 from ._case_options import add_scenario_option
 from ._options import add_parameters, parameters_from
-
-if TYPE_CHECKING:
-    from RobotLinkLib.bench.server import VirtualBench
 
 
 def add_bench_options(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +26,9 @@ def add_bench_options(parser: argparse.ArgumentParser) -> None:
         "stiffness": "--bench-stiffness",
         "tilt_deg": "--bench-tilt",
         "shift_mm": "--bench-shift",
+        "depth_mm": "--bench-depth",
+        "drift_mN_s": "--bench-drift",
+        "pose_noise_mm": "--bench-pose-noise",
         "seed": "--bench-seed",
     }
     add_parameters(group, BenchSettings, flags)
@@ -53,8 +53,12 @@ def bench_settings_from(arguments: argparse.Namespace) -> BenchSettings:
     return settings
 
 
-def virtual_bench_from(arguments: argparse.Namespace, lumen_path: PathLike) -> "VirtualBench":
+def virtual_bench_from(arguments: argparse.Namespace, lumen_path: PathLike) -> VirtualBench:
     from LumenFitLib.lumen_file import read_lumen
-    from RobotLinkLib.bench.server import VirtualBench
 
-    return VirtualBench(read_lumen(lumen_path), bench_settings_from(arguments), tuple(arguments.fault))
+    settings, faults = bench_settings_from(arguments), tuple(arguments.fault)
+    return VirtualBench(read_lumen(lumen_path), settings, faults, rig_from(arguments))
+
+
+def rig_from(arguments: argparse.Namespace) -> RigKind:
+    return "watch" if arguments.watch else "feeder" if arguments.feeder else "arm"

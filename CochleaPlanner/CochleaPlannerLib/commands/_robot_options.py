@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -14,10 +15,12 @@ from CochleaCommonLib.parameters import choices_of
 from RobotLinkLib.bench.settings import BenchSettings
 from RobotLinkLib.settings import FORCE, POSE, CorrectionLaw, Limits, Options, StreamSettings
 
-from ._bench_options import add_bench_options, bench_settings_from, virtual_bench_from
+from ._bench_options import add_bench_options, bench_settings_from, rig_from, virtual_bench_from
 from ._options import Commands, add_out, add_parameters, parameters_from
 
 if TYPE_CHECKING:
+    from InsertionSimLib.mechanics.results import Plan
+    from LumenFitLib.lumen import Lumen
     from RobotLinkLib.motion.frames import Setup
 
 
@@ -76,6 +79,8 @@ def add_robot_parser(commands: Commands, name: str, purpose: str) -> argparse.Ar
         "rise_margin_mN": "--rise-margin",
         "rise_fraction": "--rise-fraction",
         "least_fraction": "--least-fraction",
+        "harmless_mN": "--harmless",
+        "drift_mN_s": "--max-drift",
         "timeout_s": "--timeout",
         "tracking_mm": "--tracking",
         "tracking_deg": "--tracking-angle",
@@ -103,21 +108,28 @@ def run_on_robot(
     from RobotLinkLib.bench.rig import Rig
     from RobotLinkLib.devices.igtl.endpoint import Address
     from RobotLinkLib.motion.setup_file import read_setup
+    from RobotLinkLib.run.operator_messages import aim_text
     from RobotLinkLib.run.procedure import run_motions
     from RobotLinkLib.run.session import Devices, Session
 
     from ._terminal import Terminal
 
     plan, options = read_plan(arguments.plan), _options_from(arguments, settings)
+    is_arm, lumen = options.settings.rig == "arm", _lumen_of(plan, arguments)
     if arguments.virtual:
         virtual = virtual_bench_from(arguments, arguments.virtual)
-        setup, session = Rig(plan, virtual.settings).setup, Session(plan, options, virtual, arguments.out)
+        session = Session(plan, options, virtual, arguments.out, lumen)
+        setup = Rig(plan, virtual.settings).setup if is_arm else None
     else:
-        devices = Devices(Address.parse(arguments.robot), Address.parse(arguments.sensor))
-        setup, session = read_setup(arguments.setup), Session(plan, options, devices, arguments.out)
+        devices = Devices(Address.parse(arguments.robot), Address.parse(arguments.sensor or arguments.robot))
+        setup = read_setup(arguments.setup) if is_arm else None
+        session = Session(plan, options, devices, arguments.out, lumen)
+    if not (is_arm or motions == ["retract"]):
+        print(aim_text(session.controller.plan, lumen, options), flush=True)
     session.before_logging = partial(_note_in_folder, arguments, options)
-    asks = not (arguments.virtual or arguments.arm)
+    asks = not (arguments.virtual or arguments.arm) and _has_terminal()
     consent = Terminal(session).consent if asks else lambda motion: lambda: True
+    session.controller.touch.wanted = asks
     summary = run_motions(
         session,
         setup,
@@ -127,40 +139,65 @@ def run_on_robot(
         progress,
         retries=math.inf if asks and retries is None else retries or 0,
         new_zero=arguments.new_zero,
+        show=_show_in_place if sys.stdout.isatty() and (asks or arguments.virtual) else None,
     )
-    frames = session.controller.readings.frames
-    return summary, frames.setup if frames else setup
+    assert session.controller.readings.frames is not None
+    return summary, session.controller.readings.frames.setup
+
+
+def _has_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def _show_in_place(text: str) -> None:
+    print(f"\r{' ' * 79}\r{text}", end="", flush=True)
+
+
+def _lumen_of(plan: "Plan", arguments: argparse.Namespace) -> "Lumen | None":
+    """The bench's, or the one in the plan's folder, if the plan was made for it."""
+    from LumenFitLib.lumen_file import read_lumen
+
+    with suppress(InputError):
+        plan.check_lumen(lumen := read_lumen(arguments.virtual or arguments.plan.with_name("lumen.json")))
+        return lumen
+    return None
 
 
 def _note_in_folder(arguments: argparse.Namespace, options: Options) -> None:
     from CochleaCommonLib.files.access import digest_of
-    from RobotLinkLib.run.logs import BY_ADVANCE, EVENTS, MEASURED, POSES, SUMMARY
+    from RobotLinkLib.run.logs import BY_ADVANCE, EVENTS, MEASURED, PAGE, POSES, SUMMARY
 
     from ..case.folder import StepResult
     from ._steps import store
 
     files = {"plan": arguments.plan, "lumen": arguments.virtual, "setup": arguments.setup}
     inputs = {role: digest_of(path) for role, path in files.items() if path is not None}
-    logs = MEASURED, POSES, EVENTS, BY_ADVANCE, SUMMARY
+    logs = MEASURED, POSES, EVENTS, BY_ADVANCE, SUMMARY, PAGE
     store([StepResult("stream", {}, inputs, asdict(options), logs=logs)], arguments.out)
 
 
 def _check_choices(arguments: argparse.Namespace) -> None:
+    is_arm = rig_from(arguments) == "arm"
+    if arguments.setup and not is_arm:
+        raise InputError("A feeder is aimed by hand and needs no registration; leave out --setup.")
     if arguments.virtual:
         if arguments.robot or arguments.sensor or arguments.setup:
             raise InputError(
                 "--virtual starts a fresh bench with a robot, a sensor and a setup of its own; "
                 "leave out --robot, --sensor and --setup."
             )
-    elif not (arguments.robot and arguments.sensor):
+    elif not (arguments.robot and (arguments.sensor or not is_arm)):
         raise InputError(
             "There is nothing to run the plan on; give --virtual LUMEN, or --robot and --sensor."
         )
     elif arguments.fault or bench_settings_from(arguments) != BenchSettings():
         raise InputError("The bench's options do nothing to a real robot; leave them out, or use --virtual.")
-    elif not arguments.setup:
-        raise InputError("A robot never moves without a registration; give --setup FILE (see Docs/robot.md).")
-    elif not (arguments.arm or sys.stdin is not None and sys.stdin.isatty()):
+    elif is_arm and not arguments.setup:
+        raise InputError(
+            "A robot never moves without a registration; give --setup FILE (see Docs/robot.md). A rig with "
+            "one axis needs none, and takes --feeder."
+        )
+    elif not (arguments.arm or arguments.watch or _has_terminal()):
         raise InputError("A robot never moves unarmed, and there is no terminal to ask at; give --arm.")
 
 

@@ -26,6 +26,8 @@ def register(commands: Commands) -> None:
             metavar="HOST:PORT",
             help=f"where the {role} listens (default: a free port of this computer only)",
         )
+    parser.add_argument("--feeder", action="store_true", help="be a feeder with one axis and one force value")
+    parser.add_argument("--watch", action="store_true", help="be a feeder that goes by itself, to be watched")
     add_bench_options(parser)
 
 
@@ -35,16 +37,22 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from RobotLinkLib.bench.rig import Rig
     from RobotLinkLib.bench.server import serve_bench
     from RobotLinkLib.devices.igtl.endpoint import Address
+    from RobotLinkLib.motion.feeder import plan_for
     from RobotLinkLib.motion.setup_file import write_setup
+    from RobotLinkLib.settings import Options, StreamSettings
 
     from ..case.folder import StepResult, files_from
     from ._steps import store
 
     robot, sensor = (Address.parse(text, listen=True) for text in (arguments.robot, arguments.sensor))
     plan, virtual = read_plan(arguments.plan), virtual_bench_from(arguments, arguments.lumen)
+    plan = plan_for(plan, Options(settings=StreamSettings(rig=virtual.rig)))
     setup_path, say = arguments.out / "setup.json", partial(print, flush=True)
 
     def ready(robot: Address, sensor: Address) -> None:
+        if virtual.rig != "arm":
+            say(f"Ready: --robot {robot} --sensor {sensor} --{virtual.rig}")
+            return
         files = files_from(
             lambda folder: write_setup(Rig(plan, virtual.settings).setup, folder / setup_path.name)
         )

@@ -19,7 +19,7 @@ class _NetFt:
     http_port: int = parameter(80, "", 1, 65535, "Port of the unit's configuration pages")
     timeout_s: float = parameter(REAL_TIMEOUT_S, "s", 0.02, 60, "Silence of the unit that ends the bridge")
     average: int = parameter(
-        1, "", 1, 100, "Samples averaged into one message; aim at 1000 messages a second"
+        0, "", 0, 100, "Samples averaged into one message; 0 takes enough to stay within 1000 a second"
     )
 
 

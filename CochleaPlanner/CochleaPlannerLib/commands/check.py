@@ -12,6 +12,7 @@ from ._robot_options import add_robot_parser, run_on_robot
 def register(commands: Commands) -> None:
     purpose = "check a robot's sensor, tool weight and reach, and note that in its setup file"
     parser = add_robot_parser(commands, "check", purpose)
+    parser.set_defaults(feeder=False, watch=False)
     add_parameters(parser, StreamSettings, {"test_weight_g": "--test-weight"})
     parser.add_argument(
         "--phantom-removed",

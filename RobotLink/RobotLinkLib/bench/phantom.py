@@ -34,6 +34,7 @@ class Phantom:
         self._settings = dataclasses.replace(plan.settings, friction=friction)
         self._image_to_phantom = se3.inverse(_displacement(lumen, settings))
         self._pose = self._image_to_phantom @ plan.base_poses[0]
+        self._deeper_mm, self._stroke_mm = settings.depth_mm, 0.0
         self._simulator: Simulator | None = None
         # Compiles the solver, and refuses an array that misses the entrance, before anyone is connected.
         Simulator(lumen, self._electrode, self._settings, self._pose, progress)
@@ -45,17 +46,18 @@ class Phantom:
             self._lumen.angle_deg(min(self.tip_arc_max_mm, self._lumen.length_mm), self._deepest_tip_mm)
         )
 
-    def hold_at(self, tool: Array) -> None:
+    def hold_at(self, tool: Array, stroke_mm: float = 0.0) -> None:
         """Raises `SolverError` if the simulation cannot follow."""
+        tool = backed_off(tool, -self._deeper_mm)
         pose, advance = self._image_to_phantom @ tool, advance_mm(self._plan, tool)
         distance, angle = separation(self._pose, pose)
-        started = time.process_time()
+        distance, started = max(distance, abs(stroke_mm - self._stroke_mm)), time.process_time()
         if advance < -_CLEAR_MM or not aims_at_entrance(self._plan, tool):
             self._simulator, self.force_mN = None, np.zeros(3)
         elif self._simulator is None:
             self._enter(backed_off(pose, max(advance, 0.0)))
         elif distance >= _LEAST_STEP_MM or angle >= 0.05:
-            self._follow(self._simulator, pose, math.ceil(max(distance, 1e-9) / _LONGEST_STEP_MM))
+            self._follow(self._simulator, pose, stroke_mm, math.ceil(max(distance, 1e-9) / _LONGEST_STEP_MM))
         self.solve_seconds += time.process_time() - started
 
     def _enter(self, pose: Array) -> None:
@@ -65,12 +67,18 @@ class Phantom:
             raise SolverError("The array missed the entrance, which the bench cannot simulate.") from None
         self._pose = pose
 
-    def _follow(self, simulator: Simulator, pose: Array, steps: int) -> None:
+    def _follow(self, simulator: Simulator, pose: Array, stroke_mm: float, steps: int) -> None:
         # The physics takes the plan's time and not the clock's, so that a busy computer cannot change it.
-        feed = abs((pose[:3, 3] - self._pose[:3, 3]) @ pose[:3, 0]) / steps
+        feed = (
+            max(abs((pose[:3, 3] - self._pose[:3, 3]) @ pose[:3, 0]), abs(stroke_mm - self._stroke_mm))
+            / steps
+        )
         for step in range(1, steps + 1):
             between = pose if step == steps else blend(self._pose, pose, step / steps)
-            simulator.move_to(between, max(feed, _LEAST_STEP_MM) / self._settings.speed_mm_s)
+            stroke = self._stroke_mm + (stroke_mm - self._stroke_mm) * step / steps
+            duration_s = max(feed, _LEAST_STEP_MM) / self._settings.speed_mm_s
+            simulator.move_to(between, duration_s, None if self._plan.support_mm is None else stroke)
+        self._stroke_mm = stroke_mm
         self._pose, self.force_mN = pose, simulator.base_wrench[3:].copy()
         if (arc := simulator.tip_arc_mm) > self.tip_arc_max_mm:
             self.tip_arc_max_mm, self._deepest_tip_mm = arc, simulator.nodes_mm[-1]

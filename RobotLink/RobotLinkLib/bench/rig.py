@@ -9,14 +9,26 @@ from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array
 from InsertionSimLib.mechanics.results import Plan
 
-from ..devices.protocol import Arming, separation
+from ..devices.protocol import Arming, along_x, separation
+from ..motion.feeder import feeder_setup
 from ..motion.frames import Setup
 from ..motion.routes import backed_off, blend
 from ..safety.margins import Margins
-from .settings import NANO17_NOISE_MN, NANO17_RESOLUTION_MN, QUIET_NOISE_MN, BenchSettings
+from ..settings import RigKind
+from .settings import (
+    NANO17_NOISE_MN,
+    NANO17_RESOLUTION_MN,
+    QUIET_NOISE_MN,
+    REAL_NOISE_MN,
+    REAL_RATE_HZ,
+    REAL_WANDER_MN,
+    REAL_WANDER_S,
+    BenchSettings,
+)
 
 _FIDUCIALS_MM = np.array([[20, 5, -8], [-15, 18, 2], [-6, -22, 4], [3, 4, 19], [9, -10, -16], [-14, -2, -12]])
 _TOOL_WEIGHT_MN = 150.0
+_FEEDER_AT_MM = 12.5  # with the tip at the entrance
 
 
 def _pose(turn_deg: list[float], position_mm: Array | list[float]) -> Array:
@@ -26,9 +38,17 @@ def _pose(turn_deg: list[float], position_mm: Array | list[float]) -> Array:
 class Rig:
     """The true geometry, and the setup that describes it to a planner."""
 
-    def __init__(self, plan: Plan, settings: BenchSettings) -> None:
-        self.image_to_robot = _pose([25, -40, 70], [190, 20, 120]) @ _pose([0, 0, 0], -plan.entrance_mm)
+    def __init__(self, plan: Plan, settings: BenchSettings, kind: RigKind = "arm") -> None:
+        if kind == "arm":
+            self._place_arm(plan, settings)
+        else:
+            self.parked = along_x(_FEEDER_AT_MM)
+            self.setup = feeder_setup(plan, self.parked)
+            self.image_to_robot = np.asarray(self.setup.image_to_robot)
         self._robot_to_image = se3.inverse(self.image_to_robot)
+
+    def _place_arm(self, plan: Plan, settings: BenchSettings) -> None:
+        self.image_to_robot = _pose([25, -40, 70], [190, 20, 120]) @ _pose([0, 0, 0], -plan.entrance_mm)
         points = plan.entrance_mm + _FIDUCIALS_MM
         self.setup = Setup(
             image_points_mm=points,
@@ -59,11 +79,26 @@ class Rig:
 
 
 class Arm:
-    """Goes straight to its latest target, as fast as the terms of its arming allow."""
+    """Goes straight to its latest target, as fast as its arming allows. So does its second axis."""
 
     def __init__(self, pose: Array) -> None:
         self.pose = self._target = pose
         self._terms: Arming | None = None
+        self._stroke_mm = self._target_stroke_mm = 0.0
+
+    def stroke_mm(self) -> float:
+        return self._stroke_mm
+
+    def move_support_to(self, stroke_mm: float) -> None:
+        self._target_stroke_mm = stroke_mm
+
+    def run_support(self, duration_s: float) -> bool:
+        """Whether it moved."""
+        if self._terms is None or not (gap := self._target_stroke_mm - self._stroke_mm):
+            return False
+        most = self._terms.speed_mm_s * duration_s
+        self._stroke_mm = self._target_stroke_mm - (gap - min(max(gap, -most), most))
+        return True
 
     def enable(self, terms: Arming) -> Array:
         self._terms = terms
@@ -73,7 +108,7 @@ class Arm:
         self._target = blend(pose, pose, 0)  # made rigid again, as messages carry only seven digits
 
     def halt(self) -> None:
-        self._terms, self._target = None, self.pose
+        self._terms, self._target, self._target_stroke_mm = None, self.pose, self._stroke_mm
 
     def run(self, duration_s: float) -> bool:
         """Whether it moved."""
@@ -88,11 +123,13 @@ class Arm:
 
 
 class LoadCell:
-    def __init__(self, settings: BenchSettings) -> None:
+    def __init__(self, settings: BenchSettings, *, one_axis: bool) -> None:
         self._random = np.random.default_rng([settings.seed, 1])
         self._zero_mN = self._random.uniform(-300, 300, 3)
         self._settings = settings
-        self._owed = 0.0
+        self._owed, self._wander_mN = 0.0, np.zeros(3)
+        way = np.random.default_rng([settings.seed, 2]).normal(size=3) * ([1, 0, 0] if one_axis else 1)
+        self.drift_mN_s = settings.drift_mN_s * way / np.linalg.norm(way)
 
     def reading(self, load_mN: Array) -> Array:
         """Without noise."""
@@ -103,9 +140,22 @@ class LoadCell:
         self._owed += duration_s * self._settings.sensor_rate_hz
         count = math.floor(self._owed + 1e-9)
         self._owed -= count
+        self._zero_mN = self._zero_mN + self.drift_mN_s * duration_s
         readings = np.tile(self.reading(load_mN), (count, 1))
+        if self._settings.sensor == "real":
+            return readings + self.real_noise_mN(count)
         if self._settings.sensor == "ideal":
             return readings
         noise = QUIET_NOISE_MN if self._settings.sensor == "quiet" else NANO17_NOISE_MN
         noisy = readings + self._random.normal(0, noise, (count, 3))
         return np.round(noisy / NANO17_RESOLUTION_MN) * NANO17_RESOLUTION_MN
+
+    def real_noise_mN(self, count: int) -> Array:
+        """With the noisiest axis first, since a feeder's sensor has only that."""
+        rate_hz = self._settings.sensor_rate_hz
+        kept = math.exp(-count / rate_hz / REAL_WANDER_S)
+        self._wander_mN = kept * self._wander_mN + self._random.normal(
+            0, REAL_WANDER_MN * math.sqrt(1 - kept**2), 3
+        )
+        noise = np.array(REAL_NOISE_MN[::-1]) * math.sqrt(rate_hz / REAL_RATE_HZ)
+        return self._wander_mN + self._random.normal(0, noise, (count, 3))

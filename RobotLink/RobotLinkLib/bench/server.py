@@ -4,27 +4,18 @@ import gc
 import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
 
 from CochleaCommonLib.jobs.process import Job
 from CochleaCommonLib.jobs.progress import Progress, silent
 from InsertionSimLib.mechanics.results import Plan
-from LumenFitLib.lumen import Lumen
 
 from ..devices.igtl.endpoint import Address, Broadcast, Endpoint
-from .settings import BenchSettings, Fault
+from .settings import VirtualBench
 
 ANY_LOOPBACK_PORT = Address("127.0.0.1", 0, listen=True)
 _LISTENING = "listening"
-
-
-@dataclass(frozen=True)
-class VirtualBench:
-    lumen: Lumen
-    settings: BenchSettings = BenchSettings()
-    faults: tuple[Fault, ...] = ()
 
 
 def serve_bench(
@@ -39,9 +30,7 @@ def serve_bench(
     from .model import PERIOD_S, Bench  # only the bench's own process loads the solver
 
     with closing(Endpoint(robot_at, drop_silent=True)) as robot, closing(Broadcast(sensor_at)) as sensor:
-        bench = Bench(
-            plan, virtual.lumen, virtual.settings, virtual.faults, robot, sensor, say=say, progress=progress
-        )
+        bench = Bench(plan, virtual, robot, sensor, say=say, progress=progress)
         gc.freeze()
         ready(robot.address, sensor.address)
         while True:

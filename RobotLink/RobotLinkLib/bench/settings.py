@@ -3,13 +3,21 @@
 import contextlib
 import math
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.parameters import Checked, parameter
 
+from ..settings import RigKind
+
+if TYPE_CHECKING:  # the command line reads this file for its options, and must start quickly
+    from LumenFitLib.lumen import Lumen
+
 NANO17_RESOLUTION_MN = 3.125  # the paper's 0.318 gf
 NANO17_NOISE_MN = 1.0  # an assumption; Docs/robot.md compares it with a real record
+# At 50 Hz and at rest, in three records of a Nano17 at Vanderbilt University: the noisiest of each axis, with
+# z along the array, and a slow wander whose time constant is assumed.
+REAL_NOISE_MN, REAL_RATE_HZ, REAL_WANDER_MN, REAL_WANDER_S = (0.2, 0.24, 0.44), 50.0, 0.1, 3.0
 QUIET_NOISE_MN = 0.2  # too little to make the same steps flicker
 
 FAULTS = {
@@ -38,11 +46,16 @@ SILENT_FAULTS = {  # no device reports these
     "sensor-reversed": "the sensor's sign is reversed",
     "sensor-axes": "the sensor's axes are turned, so that a push reads as a force from the side",
     "sensor-unplugged": "the sensor no longer carries the load, and goes on sending its noise",
+    "sensor-stuck": "a cable takes all further load, and the sensor keeps its reading and its noise",
+    "sensor-clips": "each axis of the sensor ends 50 mN from its reading at rest",
+    "sensor-bias": "the sensor's driver takes a new bias, which reads as a push of 1.5 N",
     "sensor-drift": "the sensor's zero drifts by 0.1 mN each second",
     "knock": "a knock of 60 mN for 0.1 s, half a second after the tool next comes to rest",
     "obstacle": "the axial force grows by 50 mN with each further millimetre",
     "snag": "past here the array is caught, and pulls by 50 mN with each millimetre that it is drawn back",
     "tool-weight": "the tool weighs 2% more than the setup says",
+    "robot-spike": "one pose is 5 mm off",
+    "support-stall": "the second axis sticks",
     "robot-deaf": "the robot ignores STOP, and halts only by its watchdog",
     "robot-creep": "the robot confirms a stop, and creeps on by 0.2 mm",
 }
@@ -69,7 +82,7 @@ class Fault:
 class BenchSettings(Checked):
     """The virtual bench's sensor and latency, and how its phantom differs from the plan's."""
 
-    sensor: Literal["nano17", "quiet", "ideal"] = "nano17"
+    sensor: Literal["nano17", "quiet", "ideal", "real"] = "nano17"
     sensor_mount: Literal["phantom", "tool"] = "phantom"
     sensor_rate_hz: float = parameter(1000.0, "Hz", 20, 7000, "Force samples per second")
     latency_ms: float = parameter(5.0, "ms", 0, 500, "Delay of every message, each way")
@@ -77,4 +90,20 @@ class BenchSettings(Checked):
     stiffness: float = parameter(1.0, "", 0.1, 10, "The array's stiffness, as a multiple of the plan's")
     tilt_deg: float = parameter(0.0, "°", 0, 30, "Misregistration: the phantom's tilt about its entrance")
     shift_mm: float = parameter(0.0, "mm", 0, 2, "Misregistration: the phantom's shift across its entrance")
+    depth_mm: float = parameter(
+        0.0, "mm", -3, 3, "Misregistration: how much deeper the array is than it seems"
+    )
+    drift_mN_s: float = parameter(
+        0.0, "mN/s", 0, 10, "The sensor's drift, in a direction that the seed chooses"
+    )
+    pose_noise_mm: float = parameter(0.0, "mm", 0, 1, "Deviation of each reported coordinate")
     seed: int = parameter(0, "", 0, 1_000_000, "Chooses the noise and the directions of the misregistration")
+
+
+@dataclass(frozen=True)
+class VirtualBench:
+    lumen: "Lumen"
+    settings: BenchSettings = BenchSettings()
+    faults: tuple[Fault, ...] = ()
+    rig: RigKind = "arm"
+    pedal_mm_s: float | None = None  # at which a watched feeder goes by itself; by default the plan's speed

@@ -8,12 +8,14 @@ import numpy as np
 from CochleaCommonLib.geometry.arrays import Array
 
 _DRIFT_MN_S = 0.1 * np.array([1.0, -1.0, 1.0]) / np.sqrt(3)
+_CLIPS_MN = 50.0
 
 type Sample = tuple[Array, float]  # a reading and its time stamp
 
 
 class Stream:
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, rest_mN: Array) -> None:
+        self._range_mN = rest_mN - _CLIPS_MN, rest_mN + _CLIPS_MN
         self._period_s = 1 / rate_hz
         self._last_second: deque[Array] = deque(maxlen=round(rate_hz))
         self._queued: deque[Sample] = deque()
@@ -38,6 +40,8 @@ class Stream:
         if "sensor-drift" in faults:
             self._drift_mN += _DRIFT_MN_S * self._period_s
             reading = reading + self._drift_mN
+        if "sensor-clips" in faults:
+            reading = reading.clip(*self._range_mN)
         if "sensor-zeros" in faults:
             return np.zeros(3)
         return reading / 1000 if "sensor-units" in faults else reading

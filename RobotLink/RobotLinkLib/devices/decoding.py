@@ -1,5 +1,6 @@
 """What a message from the robot or the sensor means. Nothing here has a state."""
 
+import math
 import re
 from typing import Literal, NamedTuple
 
@@ -10,7 +11,7 @@ from CochleaCommonLib.geometry.arrays import Array
 from ..run.states import Reason, Stop
 from ..settings import StreamSettings
 from . import protocol
-from .igtl.messages import Code, Message, Position, Sensor, Status, String, Transform
+from .igtl.messages import METRE, Code, Message, Position, Sensor, Status, String, Transform
 from .igtl.wire import Damaged
 
 Role = Literal["robot", "sensor"]
@@ -19,6 +20,11 @@ _SCALES = {"N": 1000.0, "mN": 1.0}
 
 class PoseSample(NamedTuple):
     flange: Array | None  # None if it cannot be used
+    stamp_s: float
+
+
+class StrokeSample(NamedTuple):
+    stroke_mm: float | None  # None if it cannot be used
     stamp_s: float
 
 
@@ -37,7 +43,7 @@ class Notice(NamedTuple):
     text: str
 
 
-type Meaning = PoseSample | ForceSample | Confirmation | Notice | Stop
+type Meaning = PoseSample | StrokeSample | ForceSample | Confirmation | Notice | Stop
 
 
 def decode(roles: tuple[Role, ...], message: Message | Damaged, settings: StreamSettings) -> Meaning | None:
@@ -53,6 +59,12 @@ def decode(roles: tuple[Role, ...], message: Message | Damaged, settings: Stream
             return Notice("frames", _printable(message.text))
         if isinstance(message, Transform | Position) and message.device == settings.robot_device:
             return PoseSample(protocol.pose_of(message), message.time_s)
+        if isinstance(message, Transform | Position | Sensor | String):
+            if message.device == protocol.CURRENT_SUPPORT:
+                return StrokeSample(_position_of(message), message.time_s)
+            if message.device == settings.robot_device and settings.rig != "arm":
+                position = _position_of(message)
+                return PoseSample(None if position is None else protocol.along_x(position), message.time_s)
     if "sensor" in roles and (reading := reading_of(message, settings)) is not None:
         return ForceSample(reading, message.time_s)
     return None
@@ -87,9 +99,23 @@ def reading_of(message: Message, settings: StreamSettings) -> Array | None:
         values, scale = _typed(message.text, scale)
     else:
         return None
+    if len(values) == 1 and settings.rig != "arm":
+        values = [values[0] if axis == settings.push_axis[-1] else 0.0 for axis in "xyz"]
     if message.flaw or len(values) not in (3, 6) or not all(abs(value) < 1e100 for value in values):
         return np.full(3, np.nan)
     return np.array(values[:3]) * scale
+
+
+def _position_of(message: Transform | Position | Sensor | String) -> float | None:
+    """Of one axis, in millimetres: a pose's x, or a single number."""
+    if isinstance(message, Transform | Position):
+        return None if (pose := protocol.pose_of(message)) is None else float(pose[0, 3])
+    if isinstance(message, Sensor):
+        values, scale = list(message.values), message.thousandths_per_unit(METRE) if message.unit else 1.0
+    else:
+        values, scale = _typed(message.text.strip().removesuffix("mm"), 1.0)[0], 1.0
+    usable = len(values) == 1 and math.isfinite(values[0]) and not message.flaw
+    return values[0] * scale if usable and scale else None
 
 
 def _typed(text: str, scale: float) -> tuple[list[float], float]:

@@ -13,9 +13,10 @@ from CochleaCommonLib.geometry.arrays import Array
 from ..settings import POSE
 from .igtl.messages import Position, Status, String, Transform
 
-VERSION = 1
+VERSION, SECOND_AXIS_VERSION = 1, 2  # the second is asked for by a pre-curved array's plan alone
 START_UP, ARM, STOP = "START_UP", "ARM", "STOP"
 TARGET, CURRENT, HEARTBEAT = "TARGET_POSITION", POSE, "HEARTBEAT"
+TARGET_SUPPORT, CURRENT_SUPPORT = "TARGET_SUPPORT", "CURRENT_SUPPORT"
 FIDUCIALS, FRAMES, FAULT, DROPPED, BENCH = "FIDUCIALS", "FRAMES", "FAULT", "DROPPED", "BENCH"
 SOLVER_FAILED = "solver_failed"  # the error name with which the bench says that the fault is its own
 
@@ -82,6 +83,13 @@ def pose_of(message: Transform | Position) -> Array | None:
     pose[:3, :3] += 2 * (w * cross + cross @ cross)
     pose[:3, 3] = message.position_mm
     return pose if is_rigid(pose) else None
+
+
+def along_x(position_mm: float) -> Array:
+    """The pose that stands for the position of one axis."""
+    pose = np.eye(4)
+    pose[0, 3] = position_mm
+    return pose
 
 
 def is_rigid(matrix: Array) -> bool:

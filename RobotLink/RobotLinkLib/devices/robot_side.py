@@ -1,4 +1,4 @@
-"""The robot's half of the protocol, with its watchdog. The bench and the Meca500 bridge both use it."""
+"""The robot's half of the protocol, with its watchdog. The bench and the bridges use it."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -30,6 +30,14 @@ class Drive(Protocol):
         """Return once the device says that it stands still, or else raise `DriveError`."""
 
 
+class SecondAxis(Protocol):
+    """Of a drive, which halts it too."""
+
+    def stroke_mm(self) -> float: ...
+
+    def move_support_to(self, stroke_mm: float) -> None: ...
+
+
 class RobotSide:
     def __init__(
         self,
@@ -37,7 +45,9 @@ class RobotSide:
         send: Callable[[Message], None],
         clock: Callable[[], float],
         say: Callable[[str], None],
+        second_axis: SecondAxis | None = None,
     ) -> None:
+        self._second_axis, self._stroke_mm = second_axis, 0.0
         self.terms: Arming | None = None  # while armed
         self._drive, self._send, self._clock, self._say = drive, send, clock, say
         self._beat_at = 0.0
@@ -62,6 +72,8 @@ class RobotSide:
                 self._beat_at = self._clock()
             elif event.device == protocol.TARGET and isinstance(event, Transform | Position):
                 self._follow(protocol.pose_of(event))
+            elif event.device == protocol.TARGET_SUPPORT and isinstance(event, Transform | Position):
+                self._follow_stroke(protocol.pose_of(event))
 
     def watch(self, now: float) -> None:
         """Take `now` before reading the connection."""
@@ -78,8 +90,9 @@ class RobotSide:
         code, text = Code.OK, ""
         if command.verb == protocol.START_UP:
             self._halt("the planner started anew")
-            if command.options.get("version") != str(protocol.VERSION):
-                code, text = Code.UNKNOWN_VERSION, f"This robot speaks version {protocol.VERSION}."
+            newest = protocol.VERSION if self._second_axis is None else protocol.SECOND_AXIS_VERSION
+            if command.options.get("version") not in (str(protocol.VERSION), str(newest)):
+                code, text = Code.UNKNOWN_VERSION, f"This robot speaks version {newest}."
         elif command.verb == protocol.ARM:
             code, text = self._arm(Arming.of(command))
         elif command.verb != protocol.STOP:
@@ -97,6 +110,7 @@ class RobotSide:
             return Code.ILLEGAL, "ARM needs watchdog_s, period_s, speed_mm_s and turn_deg_s above zero."
         try:
             self._target = self._drive.enable(terms)
+            self._stroke_mm = self._second_axis.stroke_mm() if self._second_axis else 0.0
         except DriveError as error:
             self._halt_drive()
             return Code.NOT_READY, str(error)
@@ -121,6 +135,19 @@ class RobotSide:
         try:
             self._drive.move_to(target)
             self._target = target
+        except DriveError as error:
+            self.fail(Code.HARDWARE, str(error))
+
+    def _follow_stroke(self, target: Array | None) -> None:
+        if (terms := self.terms) is None or self._second_axis is None:
+            return
+        reach_mm = _JUMP_SLACK_MM + _JUMP_PERIODS * terms.period_s * terms.speed_mm_s
+        if target is None or abs(target[0, 3] - self._stroke_mm) > reach_mm:
+            self.fail(Code.OUT_OF_REACH, "A target of the second axis was NaN or jumped.")
+            return
+        try:
+            self._stroke_mm = float(target[0, 3])
+            self._second_axis.move_support_to(self._stroke_mm)
         except DriveError as error:
             self.fail(Code.HARDWARE, str(error))
 

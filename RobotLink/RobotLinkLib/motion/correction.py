@@ -13,6 +13,7 @@ from ..settings import CorrectionLaw
 _DEAD_BAND_DEVIATIONS = 4.0
 _DAMPING = 0.2  # of the pseudoinverse, relative to the array as a cantilever
 _NEARBY_MM = 0.5
+GUIDED_DEG = 3.0  # the most that a guide tube is turned, since it then levers the array against the rim
 
 type TurnLimits = tuple[Array, Array]  # advances, and at each the largest turn (°) that keeps the margins
 
@@ -22,6 +23,9 @@ class Corrector:
         self.turn = np.zeros(3)  # a rotation vector in the tool's frame, without roll
         self.dead_band_mN = _DEAD_BAND_DEVIATIONS * noise_mN if law.dead_band_mN is None else law.dead_band_mN
         self._plan, self._law, self._turn_limits = plan, law, turn_limits
+        self._most_deg = min(
+            law.max_correction_deg, math.inf if plan.settings.guide_gap_mm is None else GUIDED_DEG
+        )
         array = plan.electrode
         diameter = float(array.diameter_at(np.array(array.held_length_mm / 2)))
         stiffness = 1000 * array.young_modulus_mpa * math.pi * diameter**4 / 64
@@ -48,7 +52,7 @@ class Corrector:
         step = _at_most(
             -sensitivity.T @ np.linalg.solve(damped, wanted), law.max_correction_deg_per_mm * feed_mm
         )
-        self.turn = _at_most(self.turn + [0.0, *step], law.max_correction_deg)
+        self.turn = _at_most(self.turn + [0.0, *step], self._most_deg)
 
 
 def _at_most(turn: Array, limit_deg: float) -> Array:

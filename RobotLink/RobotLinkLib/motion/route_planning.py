@@ -12,6 +12,7 @@ from ..safety.margins import REPLAN, Margins
 from ..settings import Options
 from . import routes
 from .routes import Route
+from .second_axis import Strokes
 
 _WAY_IN_STEP_MM = 0.01
 
@@ -29,6 +30,9 @@ class Waypoint:
 class RoutePlanner:
     def __init__(self, plan: Plan, options: Options) -> None:
         self.insertion, self.margins = routes.insertion_route(plan, options), Margins(plan)
+        self.strokes, self.speed_mm_s = Strokes(plan), routes.feed_speed(plan, options)
+        if options.settings.rig != "arm":
+            self.margins.standoff_mm = 0.0  # so that it stands at the entrance again for the next run
         self.way_in: list[Waypoint] = []  # empty unless this program has begun an insertion
         self.drawn_back = False  # whether the next insertion goes on from the last of them
         self._plan, self._options, self._kept = plan, options, 0
@@ -36,6 +40,23 @@ class RoutePlanner:
     def note(self, place: Waypoint) -> None:
         if not self.way_in or place.advance_mm - self.way_in[-1].advance_mm >= _WAY_IN_STEP_MM:
             self.way_in.append(place)
+
+    def travel_at(self, time_s: float) -> float:
+        return float(self._plan.advance_mm[0]) + self.speed_mm_s * time_s
+
+    def place_at(self, travel_mm: float) -> Waypoint:
+        """Of the insertion, with the turn that closed loop last gave it."""
+        time_s = min(max(travel_mm - self.travel_at(0), 0.0) / self.speed_mm_s, self.insertion.duration_s)
+        pose = self.insertion.pose_at(time_s, turn := self.way_in[-1].turn if self.way_in else np.zeros(3))
+        return Waypoint(pose, routes.advance_mm(self._plan, pose), time_s, turn)
+
+    def go_on_from(self, place: Waypoint) -> None:
+        before = self.way_in or [self.place_at(travel) for travel in self._plan.travel_mm]
+        self.way_in, self.drawn_back = [], True
+        for earlier in before:
+            if earlier.time_s < place.time_s:
+                self.note(earlier)
+        self.way_in.append(place)
 
     def approach(self, tool: Array, flange_mm: float) -> Route:
         """`flange_mm` is the flange's distance from the array's base."""
@@ -56,7 +77,8 @@ class RoutePlanner:
 
     def retraction(self, tool: Array) -> Route:
         """Along the way that the tool came; along the plan if it was inside before we connected."""
-        poses = np.array([place.pose for place in self.way_in]) if self.way_in else self._plan.base_poses
+        inward = self._plan.base_poses[: self._plan.advance_mm.argmax() + 1]
+        poses = np.array([place.pose for place in self.way_in]) if self.way_in else inward
         return self._back(tool, poses, self.margins.standoff_mm)
 
     def drawing_back(self, tool: Array) -> Route:

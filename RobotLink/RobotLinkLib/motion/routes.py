@@ -98,14 +98,15 @@ def feed_speed(plan: Plan, options: Options) -> float:
 def insertion_route(plan: Plan, options: Options) -> Route:
     """Raises `InputError` if any step breaks the RCM constraint or a speed or turn limit."""
     poses, limits, speed = plan.base_poses, options.limits, feed_speed(plan, options)
-    levers, feeds = lever_mm(plan, poses), np.diff(plan.advance_mm)
+    levers, feeds = lever_mm(plan, poses), np.maximum(np.diff(plan.travel_mm), 1e-9)
     _check_pivoting(plan, levers, limits)
     turns = turns_deg(poses)
     if options.settings.mode == "closed-loop":
+        if plan.support_mm is not None:
+            raise InputError("A pre-curved array cannot be steered; run its plan without closed loop.")
         turns = turns + options.law.max_correction_deg_per_mm * feeds
-    pivot_shifts = np.linalg.norm(
-        np.diff(poses[:, :3, 3] + levers[:, None] * poses[:, :3, 0], axis=0), axis=1
-    )
+    pivots = poses[:, :3, 3] + levers[:, None] * poses[:, :3, 0]
+    pivot_shifts = np.linalg.norm(np.diff(pivots, axis=0), axis=1)
     travels = np.hypot(np.diff(levers), np.radians(turns) * levers[:-1]) + pivot_shifts
     rates = {
         ("turn", "°/s", limits.max_turn_deg_s): turns / feeds * speed,
@@ -210,11 +211,3 @@ def durations_s(
 def _rounded_down(value: float) -> float:
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return math.floor(value / step) * step
-
-
-def refuse_pre_curved(plan: Plan) -> None:
-    if (support := plan.electrode.support) is not None:
-        raise InputError(
-            f"This plan moves a {support.kind} apart from its array, which takes a second axis, and no rig "
-            "has one yet; follow its report by hand, or plan a straight array."
-        )

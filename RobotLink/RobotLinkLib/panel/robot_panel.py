@@ -1,9 +1,11 @@
 """The Robot Link panel."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import qt
 import slicer
 from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
@@ -11,6 +13,7 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from CochleaCommonLib.errors import CochleaError
 from CochleaCommonLib.panel import dialogs, packages
 from CochleaCommonLib.panel.base import Panel, show_text
+from CochleaCommonLib.parameters import choices_of
 from InsertionSimLib.files.plan_file import read_plan
 from InsertionSimLib.logic import InsertionSimLogic
 from InsertionSimLib.mechanics.results import Plan
@@ -19,18 +22,29 @@ from InsertionSimLib.mrml.layout import show_plots
 from ..bench.settings import BenchSettings
 from ..logic import RobotLinkLogic
 from ..mrml import live_view
+from ..run.session_process import Snapshot
 from ..settings import CorrectionLaw, Limits, StreamSettings
 from . import texts
 from .stop_bar import StopBar
 
 _DEVICE_NAMES = {"sensorDevice": "sensor_device", "robotDevice": "robot_device"}
 _SWITCHES = {"zeroCrc": "allow_zero_crc", "phantomRemoved": "phantom_removed"}
+_ARM_ONLY = (
+    *("setupLabelTitle", "setupLabel", "setupButton", "imagePointsSelectorTitle", "imagePointsSelector"),
+    *("robotPointsSelectorTitle", "robotPointsSelector", "checkButton", "modeComboTitle", "modeCombo"),
+)
+_DRIVEN_ONLY = tuple(
+    f"{name}Button"
+    for name in ("stop", "arm", "approach", "insert", "retract", "pause", "resume", "drawBack")
+)
+_BEEP_S = 0.5
 
 
 class RobotLinkPanel(Panel[RobotLinkLogic]):
     def __init__(self, widget: ScriptedLoadableModuleWidget) -> None:
         self._plan_from_file: Plan | None = None
         self._shown: object = None
+        self._beeped_at, self._told_end = 0.0, False
         self._folder: Path | None = None  # not kept in the scene, as a path can name a patient
         super().__init__(widget, RobotLinkLogic())
 
@@ -56,7 +70,9 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         for name in ("tare", "arm", "approach", "insert", "resume", "retract"):
             commands[name] = partial(getattr(logic, name), wait=False)
         for name, slot in commands.items():
-            self.action(getattr(ui, f"{name}Button"), slot, partial(self._lacks, name))
+            self.action(
+                getattr(ui, f"{name}Button"), partial(self._command, slot), partial(self._lacks, name)
+            )
         self.action(ui.newZeroButton, self._new_zero, partial(self._lacks, "new_zero"))
         self.action(ui.drawBackButton, partial(logic.drawBack, wait=False), partial(self._lacks, "draw_back"))
         self.action(ui.checkButton, partial(logic.checkStep, wait=False), self._lacks_for_checking)
@@ -70,7 +86,20 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
 
     def update(self) -> None:
         ui, linked, virtual = self.ui, self.logic.snapshot is not None, self.state.get("virtual", True)
-        for control in (ui.virtualCheck, ui.settingsGroup, ui.limitsGroup, ui.correctionGroup, ui.benchGroup):
+        rig = self.state.settings(StreamSettings).rig
+        for control in _ARM_ONLY:
+            getattr(ui, control).visible = rig == "arm"
+        for control in _DRIVEN_ONLY:
+            getattr(ui, control).visible = rig != "watch"
+        ui.registerButton.text = _("Register") if rig == "arm" else _("Tip is at the opening")
+        for control in (
+            ui.rigCombo,
+            ui.virtualCheck,
+            ui.settingsGroup,
+            ui.limitsGroup,
+            ui.correctionGroup,
+            ui.benchGroup,
+        ):
             control.enabled = not linked
         ui.robotEdit.enabled = ui.sensorEdit.enabled = not (linked or virtual)
         ui.planButton.text = _("Use the scene's") if self._plan_from_file else _("From file…")
@@ -100,10 +129,15 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         ui, bind = self.ui, self.bind
         bind.number(ui.speedBox, StreamSettings, "speed_mm_s")
         bind.number(ui.forceLimitBox, Limits, "force_limit_mN")
+        rigs = {"arm": _("Arm with six axes"), "feeder": _("Feeder"), "watch": _("Feeder, only watched")}
+        bind.listed(ui.rigCombo, rigs, lambda: self.state.settings(StreamSettings).rig, self._choose_rig)
+        axes = {axis: axis.replace("minus-", "−") for axis in choices_of(StreamSettings)["push_axis"]}
+        bind.choice(ui.pushAxisCombo, StreamSettings, "push_axis", axes)
         modes = {"open-loop": _("Follow the plan"), "closed-loop": _("Correct from the lateral force")}
         bind.choice(ui.modeCombo, StreamSettings, "mode", modes)
         bind.choice(ui.unitCombo, StreamSettings, "force_unit", {"N": "N", "mN": "mN"})
         sensors = {"nano17": "Nano17", "quiet": _("Quiet and coarse"), "ideal": _("Ideal")}
+        sensors["real"] = _("Like a real record")
         bind.choice(ui.benchSensorCombo, BenchSettings, "sensor", sensors)
         mounts = {"phantom": _("Under the phantom"), "tool": _("In the tool")}
         bind.choice(ui.benchMountCombo, BenchSettings, "sensor_mount", mounts)
@@ -118,8 +152,12 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
         bind.expert_keys += [*_DEVICE_NAMES, *_SWITCHES, "faults"]
         bind.expert_fields += [(BenchSettings, name) for name in ("sensor", "sensor_mount")]
         bind.expert_fields += [
-            (StreamSettings, name) for name in ("force_unit", *_DEVICE_NAMES.values(), *_SWITCHES.values())
+            (StreamSettings, name)
+            for name in ("force_unit", "push_axis", *_DEVICE_NAMES.values(), *_SWITCHES.values())
         ]
+
+    def _choose_rig(self, rig: str) -> None:
+        self.state.change_settings(StreamSettings, rig=rig, mode="open-loop")
 
     def _start_following(self) -> None:
         self._live_timer.start()
@@ -135,23 +173,40 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
             return
         if now is None:
             self._live_timer.stop()
+        else:
+            self._sound(now)
         self._show_live()
         shown = now and (now.state, now.connected, now.refusals, now.check_step, str(now.problem))
         if shown != self._shown:
             self._shown = shown
             self.refresh()
 
+    def _sound(self, now: Snapshot) -> None:
+        """Again and again during a watch's alarm, and once at the plan's end."""
+        ringing = now.watching and now.stop is not None and time.monotonic() - self._beeped_at > _BEEP_S
+        if ringing or (now.at_end and not self._told_end):
+            qt.QApplication.beep()
+            self._beeped_at = time.monotonic()
+        self._told_end = now.at_end
+
     def _show_live(self) -> None:
         ui, now = self.ui, self.logic.snapshot
         ui.stateLabel.text = texts.state_text(now, self.logic.lastWords)
-        self.stop_bar.show(texts.bar_text(now, self.logic.lastWords), armed=now is not None and now.engaged)
+        armed, watching = bool(now and now.engaged), bool(now and now.watching)
+        self.stop_bar.show(texts.bar_text(now, self.logic.lastWords), armed=armed, can_stop=not watching)
         ui.checkButton.text = texts.check_button_text(now)
         show_text(ui.checkLabel, texts.check_text(now) if now else None)
         ui.speedBox.enabled = ui.forceLimitBox.enabled = ui.modeCombo.enabled = now is None
-        show_text(ui.connectionLabel, texts.connection_text(now, self.logic.folder) if now else None)
+        show_text(
+            ui.connectionLabel, texts.connection_text(now, self.logic.folder, self.logic.aim) if now else None
+        )
         show_text(ui.registrationLabel, texts.registration_text(now) if now else None)
         show_text(ui.forceLabel, texts.force_text(now) if now else None)
         show_text(ui.runHint, texts.hint_text(now) if now else None)
+
+    def _command(self, slot: Callable[[], object]) -> None:
+        self.logic.askForTouch()  # since someone is at the panel, whoever has connected
+        slot()
 
     def _stop(self) -> None:
         with self.guarded():
@@ -211,6 +266,7 @@ class RobotLinkPanel(Panel[RobotLinkLogic]):
             return None if not now.connected and (now.problem or now.stop) else _("There is a link already.")
         if self._plan_from_file is None and InsertionSimLogic().currentPlan() is None:
             return _("Make a plan in Insertion Simulator, or load one from a file.")
-        if not self.state.get("virtual", True) and not (self.state.get("robot") and self.state.get("sensor")):
+        has_sensor = self.state.get("sensor") or self.state.settings(StreamSettings).rig != "arm"
+        if not self.state.get("virtual", True) and not (self.state.get("robot") and has_sensor):
             return _("Give the addresses of the robot and the sensor.")
         return None

@@ -22,7 +22,7 @@ class StopBar:
         self.label.textFormat, self.label.margin = qt.Qt.PlainText, 6
         self.label.wordWrap = True  # or a narrow window would fold the words away behind an arrow
         self.label.setSizePolicy(qt.QSizePolicy.Expanding, qt.QSizePolicy.Preferred)
-        self.bar.addWidget(self.button)
+        self._button_action = self.bar.addWidget(self.button)
         self.bar.addWidget(self.label)
         self._key = qt.QShortcut(qt.QKeySequence("Esc"), self.bar)
         self._key.context = qt.Qt.ApplicationShortcut
@@ -32,14 +32,17 @@ class StopBar:
             self._window.addToolBar(qt.Qt.BottomToolBarArea, self.bar)
         self.show(None, armed=False)
 
-    def show(self, text: str | None, *, armed: bool) -> None:
+    def show(self, text: str | None, *, armed: bool, can_stop: bool = True) -> None:
         """Called again and again, so that the bar comes back if it is hidden by hand."""
         self.bar.visible, self.label.text, self._key.enabled = text is not None, text or "", armed
+        self._button_action.visible = can_stop
 
     def obstacle(self) -> str | None:
         """Why neither the button nor the key can work. A timer can ask this even behind a dialog."""
         if qt.QApplication.activeModalWidget() is not None:
             return _("A dialog opened, which would have blocked the Stop button.")
+        if qt.QApplication.activePopupWidget() is not None:
+            return _("A menu or a list opened, which would have taken the click on the Stop button.")
         if self._window is not None and self._window.minimized:
             return _("The window was minimised, and the Stop button with it.")
         return None

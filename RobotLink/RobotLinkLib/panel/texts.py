@@ -12,6 +12,7 @@ from ..run.operator_messages import check_text as passed_text
 from ..run.session_process import Snapshot
 from ..run.states import State
 from ..run.summary import BOWED
+from ..run.watcher import CANNOT_STOP
 
 
 def state_text(now: Snapshot | None, last_words: str | None) -> str:
@@ -33,20 +34,40 @@ def state_text(now: Snapshot | None, last_words: str | None) -> str:
         State.CHECKING: _("Checking the setup."),
         State.STOPPED: _("Stopped."),
     }
+    if now.watching and now.connected:
+        alarms = [] if now.stop is None else [now.stop.explanation]
+        level = "bad" if alarms else "doubtful" if now.at_end else "result"
+        return rich_text.finding(level, _watch_headline(now), [*alarms, CANNOT_STOP])
     connecting = now.state == State.DISCONNECTED and now.problem is None
     state = f"{now.waiting_for}…" if connecting else names[now.state]
     faults = [] if now.problem is None else [str(now.problem)]
     if now.stop is not None:
         faults[:0] = [now.stop.explanation] if now.engaged else [now.stop_text, now.stop.explanation]
+    if now.may_go_on:
+        faults.append(_("One bad sample caused that. To go on, arm and resume."))
     doubts = [BOWED] if now.bowed and now.state == State.INSERTED else []
     level = "bad" if faults else "doubtful" if doubts or now.armed else "result"
     return rich_text.finding(level, f"{state} {_('ARMED.')}" if now.armed else state, [*faults, *doubts])
+
+
+def _watch_headline(now: Snapshot) -> str:
+    if now.stop is not None:
+        return _("ALARM: stop the feeder.")
+    if now.at_end:
+        return (
+            _("The array seems to bow: stop feeding.")
+            if now.bowed
+            else _("The plan ends here: stop feeding.")
+        )
+    return _("Register and tare before you feed.") if now.noise_mN is None else _("Watching.")
 
 
 def bar_text(now: Snapshot | None, last_words: str | None) -> str | None:
     """None while there is nothing to stop, and no stop to tell of."""
     if now is None:
         return last_words if last_words and last_words.startswith(NOT_CONFIRMED) else None
+    if now.watching:
+        return f"{_watch_headline(now)} {CANNOT_STOP}"
     if now.engaged:
         return _("The robot is ARMED.")
     return now.stop_text if now.stop is not None or now.stop_unconfirmed else _("The robot is not armed.")
@@ -55,7 +76,7 @@ def bar_text(now: Snapshot | None, last_words: str | None) -> str | None:
 def hint_text(now: Snapshot) -> str | None:
     if now.busy:
         return None
-    return (None if now.armed else now.refusals["arm"]) or now.next_text
+    return (None if now.armed or now.watching else now.refusals["arm"]) or now.next_text
 
 
 def check_button_text(now: Snapshot | None) -> str:
@@ -68,18 +89,20 @@ def check_text(now: Snapshot) -> str | None:
         return rich_text.finding("bad", _("The check failed."), [now.check_failure])
     if now.checked is not None:
         return rich_text.note(passed_text(now.checked))
-    under_way = now.check_step != "press" or (now.busy and now.refusals["arm"] and not now.engaged)
+    under_way = now.check_step != "press" or (
+        not now.watching and now.busy and now.refusals["arm"] and not now.engaged
+    )
     if under_way and now.next_text:
         return rich_text.finding("result", _("The check goes on."), [now.next_text])
     return None
 
 
-def connection_text(now: Snapshot, folder: Path | None) -> str:
+def connection_text(now: Snapshot, folder: Path | None, aim: str | None) -> str:
     words = {True: _("connected"), False: _("not connected")}
     rows = [(_("Robot"), words[now.robot_linked]), (_("Sensor"), words[now.sensor_linked])]
     breakable = str(folder).replace("/", "/\u200b").replace("\\", "\\\u200b")
     logs = _("Logs: {folder}").format(folder=breakable)
-    return rich_text.table(rows) + rich_text.note(now.limits_text) + rich_text.note(logs)
+    return rich_text.table(rows) + "".join(map(rich_text.note, filter(None, (now.limits_text, aim, logs))))
 
 
 def registration_text(now: Snapshot) -> str:
@@ -99,8 +122,15 @@ def registration_text(now: Snapshot) -> str:
 def force_text(now: Snapshot) -> str:
     rows = [
         (_("Advance"), _number(now.advance_mm, "mm")),
+        *([] if now.stroke_mm is None else [(_("Support drawn back by"), _number(now.stroke_mm, "mm"))]),
+        (_("Left to go"), _number(now.left_mm, "mm")),
+        (
+            _("Predicted angle"),
+            "–" if math.isnan(now.predicted_angle_deg) else f"{now.predicted_angle_deg:.0f}°",
+        ),
         (_("Measured force"), _number(now.force_mN, "mN")),
         (_("Predicted force"), _number(now.predicted_mN, "mN")),
+        (_("Its band"), "–" if math.isnan(now.band_mN[1]) else "{:.1f} – {:.1f} mN".format(*now.band_mN)),
     ]
     if len(now.columns["advance_mm"]) and now.outcome != "not_inserted":
         ime = (

@@ -1,5 +1,6 @@
 """The state machine. It owns no socket and no thread: it is given events and ticks, and sends messages."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -11,33 +12,32 @@ from CochleaCommonLib.geometry.arrays import Array
 from InsertionSimLib.mechanics.results import Plan
 
 from ..devices import protocol
-from ..devices.decoding import Confirmation, ForceSample, Meaning, Notice, PoseSample, Role, decode
-from ..devices.igtl.endpoint import Closed, Event, Opened, Sender
-from ..devices.robot_client import RobotClient
+from ..devices.decoding import Role
+from ..devices.igtl.endpoint import Sender
 from ..motion.correction import Corrector, TurnLimits
+from ..motion.feeder import feeder_setup
 from ..motion.frames import Frames, Setup
 from ..motion.route_planning import Waypoint
-from ..motion.routes import Route, advance_mm, feed_speed
+from ..motion.routes import Route, advance_mm, backed_off
 from ..motion.setpoints import MOTIONS, Motion
 from ..safety.check.air import Air
 from ..safety.check.guide import Guide
 from ..safety.interlocks import refusal_of
 from ..safety.tracking import Tracker
-from ..sensing.freshness import Freshness
 from ..settings import Options
 from .logs import RunLogs
 from .measurement import Measurement
-from .run_state import RunState
+from .monitor import Monitor
 from .states import UNANSWERED, Reason, State, Stop
 
-_SILENCES: dict[Role, Reason] = {"robot": Reason.ROBOT_SILENT, "sensor": Reason.SENSOR_SILENT}
 _ARRIVALS = {"approach": State.READY, "insert": State.INSERTED, "draw_back": State.DRAWN_BACK}
 ARMING_LAPSES_S = 60.0
 _ARMING_TAKES_S = 3.0
 _STALE_S = 0.25  # or half the timeout, if less: the targets wait for samples that are older
+_SETTLES_S = 0.45  # after a motion, until the force that it has left is noted
 
 
-class Controller(RunState):
+class Controller(Monitor):
     """A command that is not possible now raises `InputError` with the reason, and changes nothing."""
 
     def __init__(
@@ -49,19 +49,16 @@ class Controller(RunState):
         logs: RunLogs,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        super().__init__(plan, options, RobotClient(robot, options.limits, timeout_s, clock))
-        self.timeout_s, self.period_s = timeout_s, 1 / options.settings.rate_hz
-        self.measurement = Measurement(plan)
+        super().__init__(plan, options, timeout_s, robot, logs, clock)
         self.corrector: Corrector | None = None
-        self.stops, self.rehearsing = 0, False
-        self.remarks: dict[str, str] = {}  # warnings about the devices, by topic
+        self.stops = 0
+        self.excused = False  # whether the last stop was one bad sample's
         self._air = Air(plan, options, self.routes.margins)
         self._turn_limits: TurnLimits | None = None
         if options.settings.mode == "closed-loop":
             rate = options.law.max_correction_deg_per_mm
             self._turn_limits = self.routes.margins.turn_limits(self.routes.insertion, rate)
-        self._logs, self._clock = logs, clock
-        self._fresh: dict[Role, Freshness] = {"robot": Freshness(), "sensor": Freshness()}
+        self._last_motion, self._settles_at = "", math.inf
         self._floor_mm = -math.inf  # the least room to the margins that the present motion may have
         self._armed_at = self._ticked_at = clock()
 
@@ -69,9 +66,12 @@ class Controller(RunState):
         """Why a command is out of turn, if it is."""
         return refusal_of(self, command)
 
-    def register(self, setup: Setup) -> None:
+    def register(self, setup: Setup | None, anew: bool = False) -> None:
+        """A feeder has no setup. `anew`, it forgets where an unfinished run had the entrance."""
         self._require("register")
-        self._set_frames(setup)
+        self._set_frames(
+            setup or feeder_setup(self.plan, self._feeder_at(anew), self.options.settings.push_axis)
+        )
         self.guide, self._arrived = Guide(self.plan, self.readings), None
         self._note("register")
 
@@ -94,15 +94,18 @@ class Controller(RunState):
 
     def arm(self) -> None:
         """Allow one motion. The robot is armed once it has confirmed."""
+        self._settle()
         self._require("arm")
-        readings, limits, guard = self.readings, self.options.limits, self.guard
+        readings, limits = self.readings, self.options.limits
         assert readings.tool is not None and readings.frames is not None
-        guard.present_limit_mN = guard.force_limit_mN
         if (case := self.taring.case) is not None:
-            case.way_out_mN, case.under_way = guard.way_out_mN(readings.tared, case.way_out_mN), True
+            self.way_out.arm(case)
+            case.under_way = True
+            if self.options.settings.rig != "arm":
+                case.feeder_at = readings.frames.flange_in_robot(self.plan.base_poses[0])
             self.taring.keep(case)  # now, since a kill may come at any time
-            guard.present_limit_mN = case.way_out_mN or guard.force_limit_mN
-        self._tracker, self._armed_at = Tracker(readings.tool, limits), self._clock()
+        self._tracker, self._armed_at = Tracker(readings.tool, limits, readings.stroke_mm), self._clock()
+        self._last_motion = ""
         speed = readings.frames.flange_speed(limits.max_speed_mm_s, limits.max_turn_deg_s)
         self.robot.arm(protocol.Arming(self.timeout_s, self.period_s, speed, limits.max_turn_deg_s))
         self._note("arm")
@@ -127,37 +130,57 @@ class Controller(RunState):
         return self.routes.insertion
 
     def start(self, name: str) -> None:
-        """One of `MOTIONS`. An insertion goes on from where the array was drawn back to, if it was."""
+        """One of `MOTIONS`. An insertion goes on from where it was stopped or drawn back to, if it may."""
         self._require(name)
         route, tracker, routes = self.route(name), self._tracker, self.routes
         assert tracker is not None
-        time_s = 0.0
+        time_s, touched = 0.0, self.touch.felt
+        if (
+            self.excused
+            and name == "retract"
+            and self.measurement.stop is self.stop_cause
+            and not self.may_go_on
+        ):
+            self.measurement.stop = None  # a retraction that goes on
+        if name == "insert" and self.may_go_on:
+            routes.go_on_from(routes.place_at(self.readings.travel_mm))
         if name == "insert" and routes.drawn_back:
             time_s = routes.way_in[-1].time_s
-            self.measurement.try_again(routes.way_in[-1].advance_mm)
+            self.measurement.try_again(routes.travel_at(time_s))
         elif MOTIONS[name] != State.RETRACTING:
-            routes.way_in, self.measurement = [], Measurement(self.plan)
+            routes.way_in, self.measurement = [], Measurement(self.plan, touched=touched)
+            self.guard.begin_insertion()
         if name == "insert":
             routes.note(Waypoint(self.plan.base_poses[0], float(self.plan.advance_mm[0])))
             if self._turn_limits is not None:
                 noise = self.readings.tared.smoothed_noise_mN
                 self.corrector = Corrector(self.plan, self.options.law, noise, self._turn_limits)
                 self.corrector.turn = routes.way_in[-1].turn
-        if MOTIONS[name] != State.RETRACTING:
-            self.guard.present_limit_mN = self.guard.force_limit_mN
+        if (case := self.taring.case) is not None:
+            case.may_go_on = False
+            if MOTIONS[name] != State.RETRACTING:
+                self.way_out.end(case)
+            elif self.motion is not None:  # a paused insertion, whose push has grown since the arming
+                self.way_out.take_present_push()
         if MOTIONS[name] == State.CHECKING:
             self.guide.begin_motion()
         self.readings.weighing, routes.drawn_back = name == "weigh", False
         self.motion = Motion(name, route, tracker, self.options.limits, self.timeout_s, time_s)
-        self._floor_mm, self.may_retry = routes.margins.floor_mm(tracker.target), name == "draw_back"
-        self.stop_cause, self._arrived, self.strayed = None, None, False
+        self._floor_mm = routes.margins.floor_mm(tracker.target, 4 * self.readings.pose_noise[0])
+        self.stop_cause, self._arrived, self.strayed, self.excused = None, None, False, False
+        self._last_motion, self.may_retry = name, name == "draw_back"
+        self.touch.forget()
         self._note("start", name)
 
     def pause(self) -> None:
         self._set_paused("pause", True)
 
     def resume(self) -> None:
-        self._set_paused("resume", False)
+        """After a pause; or, once armed again, after one bad sample has stopped the insertion."""
+        if self.motion is None and self.may_go_on:
+            self.start("insert")
+        else:
+            self._set_paused("resume", False)
 
     def stop(self, cause: Stop) -> None:
         """Possible in every state. The message leaves before anything else is done."""
@@ -169,42 +192,37 @@ class Controller(RunState):
         self.taring.running, self.guide.presses = False, None
         if news:
             self.may_retry = cause.reason == Reason.FORCE_RISE or (self.may_retry and by_hand)
-            self.stop_cause, self._arrived = cause, None
+            self.stop_cause, self._arrived, self.excused = cause, None, False
             self.measurement.note_stop(cause, armed=engaged)
             self._note(cause.reason, cause.explanation)
 
     def close(self, cause: Stop) -> None:
+        self.touch.wanted = False
         if self.motion is not None:
             self.stop(cause)
         elif self._tracker is not None:
             self._disarm()
 
-    def receive(self, roles: tuple[Role, ...], event: Event) -> None:
-        """`roles` has both where the robot and the sensor share a connection."""
-        if isinstance(event, Opened):
-            self._fresh |= {role: Freshness() for role in roles}
-            if "robot" in roles:
-                self.robot.start_up()
-        elif isinstance(event, Closed):
-            self._lose(roles, event.cause)
-        else:
-            self._on_message(decode(roles, event, self.options.settings))
+    def leave(self) -> None:
+        """As the program ends."""
+        self._settle()
+        if self.taring.case is not None:
+            self.taring.case.left_at = self.readings.flange
+        self._keep_zero()
+
+    def _keep_zero(self) -> None:
+        if (case := self.taring.case) is not None:
+            with contextlib.suppress(InputError):  # it was kept at each arming, which is what safety needs
+                self.taring.keep(case)
 
     def tick(self, now: float, backlog_s: dict[Role, float] | None = None) -> None:
         """Once a period. Take `now` before reading the connections, or our own delay looks like silence."""
         step, self._ticked_at = min(now - self._ticked_at, 2 * self.period_s), now
         if self._logs.failure is not None:
             self.stop(Stop(Reason.LOG_FAILED, f"The log cannot be written ({self._logs.failure})."))
-        ages = {r: max(now - f.measured_at, (backlog_s or {}).get(r, 0.0)) for r, f in self._fresh.items()}
-        oldest = max(ages, key=lambda role: ages[role])
-        if (self.robot.armed or self.taring.running or self.guide.presses) and ages[oldest] > self.timeout_s:
-            late = now - self._fresh[oldest].arrived_at < ages[oldest] / 2
-            text = (
-                "The {}'s samples are {:.2f} s old."
-                if late
-                else "No fresh sample came from the {} for {:.2f} s."
-            )
-            self.stop(Stop(_SILENCES[oldest], text.format(oldest, ages[oldest])))
+        age_s, silence = self._silence(now, backlog_s)
+        if (self.robot.armed or self.taring.running or self.guide.presses) and silence is not None:
+            self.stop(silence)
         elif self.robot.arming and now - self._armed_at > self.timeout_s + _ARMING_TAKES_S:
             self.stop(Stop(Reason.ROBOT_SILENT, "The robot did not answer ARM."))
         elif self.robot.armed and self.motion is None and now - self._armed_at > ARMING_LAPSES_S:
@@ -213,11 +231,15 @@ class Controller(RunState):
         elif self.robot.stop_failed and self.stop_cause is None:
             self.stop(UNANSWERED)
         self.guide.feel(now)
+        self._feel_touch(now)
+        if now > self._settles_at:
+            self._settle()
+            self._keep_zero()
         if self.motion is not None and (cause := self._check_motion(self.motion)) is not None:
             self.stop(cause)
         if self._tracker is not None:
             self.robot.beat()
-        if self.motion and not self.motion.paused and ages[oldest] < min(self.timeout_s / 2, _STALE_S):
+        if self.motion and not self.motion.paused and age_s < min(self.timeout_s / 2, _STALE_S):
             self._move(self.motion, step)
 
     def _check_motion(self, motion: Motion) -> Stop | None:
@@ -229,39 +251,45 @@ class Controller(RunState):
                 Reason.MARGIN, "The tool has strayed to the margin of a structure that the plan avoids."
             )
         if motion.state == State.RETRACTING:
-            return None
+            return self.way_out.check(self.taring.case) if self.taring.case else None
         if motion.state != State.INSERTING:
             return guard.check_free(readings)
-        return (guard.check_belief(readings) if self._goes_deeper else None) or guard.check_rise(readings)
+        return guard.check_insertion(readings, goes_deeper=self._goes_deeper)
 
     @property
     def _goes_deeper(self) -> bool:
-        """An array that rests, or that was drawn back, bears less than one that goes deeper."""
-        return self.state == State.INSERTING and self.readings.advance_mm >= self.measurement.retried_at_mm
+        return self.state == State.INSERTING and self.readings.travel_mm >= self.measurement.retried_at_mm
+
+    def _more_at(self, time_s: float) -> tuple[Array | None, float | None]:
+        travel = self.routes.travel_at(time_s)
+        return self.corrector.confine(travel) if self.corrector else None, self.routes.strokes.at(travel)
 
     def _move(self, motion: Motion, step_s: float) -> None:
         readings, inserting = self.readings, motion.state == State.INSERTING
         assert readings.tool is not None and readings.frames is not None
-        corrector, speed = self.corrector if inserting else None, feed_speed(self.plan, self.options)
-        turn_at = (lambda t: corrector.confine(self.plan.advance_mm[0] + speed * t)) if corrector else None
+        corrector, stroke = self.corrector if inserting else None, readings.stroke_mm
+        more_at = self._more_at if inserting else None
         pace = 1.0 if readings.weighing else self.guard.pace(readings)
         if self._goes_deeper and self.guard.has_bowed(readings):
             self.measurement.bowed = True
             self._arrive(motion)
-        elif motion.has_arrived(readings.tool):
+        elif motion.has_arrived(readings.tool, stroke):
             self._arrive(motion)
-        elif (target := motion.next_target(readings.tool, step_s, pace, turn_at)) is not None:
+        elif (target := motion.next_target(readings.tool, stroke, step_s, pace, more_at)) is not None:
+            assert self._tracker is not None
             flange = readings.frames.flange_in_robot(target)
-            self.robot.move(flange)
+            self.robot.move(flange, self._tracker.stroke_mm)
             advance = advance_mm(self.plan, target)
-            self._logs.pose(self._clock(), "target", advance, flange, 0.0)
+            self._logs.pose(self._clock(), "target", advance, flange, 0.0, self._tracker.stroke_mm)
             if inserting:
                 self.routes.note(
                     Waypoint(target, advance, motion.time_s, corrector.turn if corrector else np.zeros(3))
                 )
             if corrector is not None:
                 self.measurement.note_turn(corrector.turn)
-                corrector.update(readings.tared.smoothed_mN, readings.advance_mm, step_s * pace * speed)
+                corrector.update(
+                    readings.steady_mN, readings.advance_mm, step_s * pace * self.routes.speed_mm_s
+                )
             if readings.weighing:
                 self.guide.note_weight()
         elif motion.stalled:
@@ -276,7 +304,8 @@ class Controller(RunState):
             self.measurement.finished.add(motion.state)
         if motion.name in ("retract", "weigh", "fly"):
             self.routes.way_in = []
-            if self.guard.check_free(self.readings) is None:
+            free_mN = self.guard.touch_mN(self.readings) + self.readings.drift.most_mN
+            if math.hypot(*self.readings.steady_mN) <= free_mN:
                 self.taring.end_case()
         if motion.name == "draw_back":
             self.routes.end_drawing_back()
@@ -286,64 +315,32 @@ class Controller(RunState):
             self._set_frames(self.guide.passed(self.robot_frames))
         self._note("arrived")
 
-    def _on_message(self, meaning: Meaning | None) -> None:
-        match meaning:
-            case ForceSample(reading, stamp_s):
-                self._on_reading(reading, stamp_s)
-            case PoseSample(flange, stamp_s):
-                self._on_pose(flange, stamp_s)
-            case Confirmation(status, in_string):
-                self.robot.confirm(status, in_string=in_string)
-            case Notice("frames", text):
-                self.robot_frames = text
-            case Notice(topic, text):
-                self.remarks[topic] = text
-                self._note(topic, text)
-            case Stop():
-                self.stop(meaning)
+    def _excuse(self, cause: Stop) -> None:
+        if cause is not self.stop_cause and not self.excused:
+            return
+        self.excused = cause is self.stop_cause  # a second bad sample takes the excuse away
+        unfinished = self._last_motion == "insert" and State.INSERTING not in self.measurement.finished
+        if unfinished and self.taring.case is not None:
+            self.taring.case.may_go_on = self.excused
 
-    def _on_pose(self, flange: Array | None, stamp_s: float) -> None:
-        self._fresh["robot"].note(stamp_s, now := self._clock())
-        self.readings.set_pose(flange)
-        tool = self.readings.tool
-        if flange is None:
-            text = "The robot reported a pose that is NaN, not rigid or marked as invalid."
-            self.stop(Stop(Reason.INVALID_SAMPLE, text))
-        elif self._tracker and tool is not None and (cause := self._tracker.check(tool)):
-            self.strayed = True
-            self.stop(cause)
-        elif self.robot.moves_on(flange):
-            self._note("moved_on", text := "The robot went on moving after it had confirmed a stop.")
-            self.stop(Stop(Reason.STOP_UNCONFIRMED, text))
-        self._logs.pose(now, "reported", self.readings.advance_mm, flange, stamp_s)
+    def _settle(self) -> None:
+        """Note what the last motion has left, unless that is done, or the sensor cannot say."""
+        pending, self._settles_at = self._settles_at < math.inf, math.inf
+        fresh = self._clock() - self._fresh["sensor"].measured_at < self.timeout_s
+        if pending and fresh and self.taring.case and self.readings.force_mN is not None:
+            self.way_out.leave(self.taring.case)
 
-    def _on_reading(self, reading: Array, stamp_s: float) -> None:
-        readings, state, advance = self.readings, self.state, self.readings.advance_mm
-        self._fresh["sensor"].note(stamp_s, now := self._clock())
-        inserting = self.motion is not None and self.motion.state == State.INSERTING
-        valid, filtered = not math.isnan(reading[0]), math.nan
-        readings.set_reading(reading if valid else None)
-        if not valid:
-            text = "The sensor sent a force that is NaN, marked as invalid, or not 3 or 6 numbers."
-            self.stop(Stop(Reason.INVALID_SAMPLE, text))
-        elif readings.force_mN is not None and readings.filter is not None:
-            filtered = readings.filter.filtered_mN
-            if self._tracker is not None:
-                if cause := self.guard.check_sample(readings):
-                    self.stop(cause)
-                self.measurement.add(advance, readings.force_mN, readings.filter, inserting=inserting)
-        self.taring.add(reading, now)
-        predicted = self.guard.band.total_mN(advance) if inserting else math.nan
-        self._logs.force(now, state, advance, readings.force_mN, filtered, predicted, reading, stamp_s)
-
-    def _lose(self, roles: tuple[Role, ...], cause: str) -> None:
-        if self.connected or self._tracker is not None:
-            self.stop(Stop(Reason.CONNECTION_LOST, f"The connection to the {roles[0]} was lost: {cause}."))
-        if "robot" in roles:
-            self.robot.lose()
-            self.readings.set_pose(None)
-        if "sensor" in roles:
-            self.readings.set_reading(None)
+    def _feeder_at(self, anew: bool) -> Array:
+        """The feeder's pose with the array's tip at the entrance."""
+        if (flange := self.readings.flange) is None:
+            raise InputError("Connect the feeder first.")
+        if (given := self.options.settings.entrance_mm) is not None:
+            return backed_off(flange, float(flange[:3, 3] @ flange[:3, 0]) - given)
+        zero = self.taring.case or self.taring.stored
+        if anew or zero is None or zero.feeder_at is None or not zero.under_way:
+            return flange
+        fed_mm = float((flange - zero.feeder_at)[:3, 3] @ zero.feeder_at[:3, 0])
+        return zero.feeder_at if fed_mm > self.options.limits.tracking_mm else flange
 
     def _set_frames(self, setup: Setup) -> None:
         self.readings.register(Frames(setup, self.plan.entrance_mm, self.options.limits.registration_mm))
@@ -360,8 +357,7 @@ class Controller(RunState):
 
     def _disarm(self) -> None:
         self.robot.stop()
+        if self._tracker is not None:
+            self._settles_at = self._clock() + _SETTLES_S
         self.motion = self._tracker = None
         self.readings.weighing = False
-
-    def _note(self, event: str, text: str = "") -> None:
-        self._logs.event(self._clock(), self.state, event, self.readings.advance_mm, text)

@@ -13,12 +13,13 @@ from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
 
 MEASURED, POSES, EVENTS = "measured.csv", "poses.csv", "events.csv"
-BY_ADVANCE, SUMMARY = "force_by_advance.csv", "summary.json"
+BY_ADVANCE, SUMMARY, PAGE = "force_by_advance.csv", "summary.json", "run.html"
 KEPT_SUMMARY = "robot_summary.json"  # the summary's name once another command has needed its own
 _HEADERS = {
     MEASURED: "time_s,state,advance_mm,force_axial_mN,force_lateral_mN,force_total_mN,force_y_mN,force_z_mN,"
     "force_filtered_mN,predicted_total_mN,sensor_x_mN,sensor_y_mN,sensor_z_mN,sender_time_s",
-    POSES: "time_s,kind,advance_mm,x_mm,y_mm,z_mm,r11,r12,r13,r21,r22,r23,r31,r32,r33,sender_time_s",
+    POSES: "time_s,kind,advance_mm,x_mm,y_mm,z_mm,r11,r12,r13,r21,r22,r23,r31,r32,r33,sender_time_s,"
+    "stroke_mm",
     EVENTS: "time_s,state,event,advance_mm,explanation",
 }
 _NO_POSE = np.full((4, 4), np.nan)
@@ -63,11 +64,21 @@ class RunLogs:
             forces = (x, math.hypot(y, z), math.hypot(x, y, z), y, z, filtered_mN, predicted_mN)
             self._numbers(MEASURED, now, state, (advance_mm, *forces, *reading_mN.tolist()), 4, stamp_s)
 
-    def pose(self, now: float, kind: str, advance_mm: float, flange: Array | None, stamp_s: float) -> None:
+    def pose(
+        self,
+        now: float,
+        kind: str,
+        advance_mm: float,
+        flange: Array | None,
+        stamp_s: float,
+        stroke_mm: float | None,
+    ) -> None:
         if self._files:
             pose = _NO_POSE if flange is None else flange
             values = (advance_mm, *pose[:3, 3].tolist(), *pose[:3, :3].ravel().tolist())
-            self._numbers(POSES, now, kind, values, 6, stamp_s)
+            self._numbers(
+                POSES, now, kind, values, 6, stamp_s, "," if stroke_mm is None else f",{stroke_mm:.6f}"
+            )
 
     def event(self, now: float, state: str, event: str, advance_mm: float, text: str) -> None:
         if self._files:
@@ -95,16 +106,25 @@ class RunLogs:
                 self._files.popitem()[1].close()
 
     def _numbers(
-        self, name: str, now: float, word: str, values: tuple[float, ...], decimals: int, stamp_s: float
+        self,
+        name: str,
+        now: float,
+        word: str,
+        values: tuple[float, ...],
+        decimals: int,
+        stamp_s: float,
+        more: str = "",
     ) -> None:
         cells = (f"%.{decimals}f," * len(values) % values + f"{stamp_s or math.nan:.6f}").replace("nan", "")
-        self._rows[name].append(f"{now - self.started_at:.6f},{word},{cells}\n")
+        self._rows[name].append(f"{now - self.started_at:.6f},{word},{cells}{more}\n")
 
 
 def _set_aside(folder: Path) -> None:
     """A measurement cannot be computed again, so an earlier run's files are moved, never overwritten."""
     earlier = [
-        folder / name for name in (*_HEADERS, BY_ADVANCE, SUMMARY, KEPT_SUMMARY) if (folder / name).exists()
+        folder / name
+        for name in (*_HEADERS, BY_ADVANCE, SUMMARY, PAGE, KEPT_SUMMARY)
+        if (folder / name).exists()
     ]
     if earlier:
         archive = next(path for n in itertools.count(1) if not (path := folder / f"earlier-{n}").exists())

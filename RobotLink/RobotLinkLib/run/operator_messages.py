@@ -1,16 +1,25 @@
 """What the operator is told: the limits, what a motion will do, and how a stop went."""
 
+import math
+
 import numpy as np
 
 from CochleaCommonLib.errors import InputError
+from InsertionSimLib.files.forecast_file import describe_aim
+from InsertionSimLib.files.technique_text import describe_technique
+from InsertionSimLib.mechanics.resolution import support_of
 from InsertionSimLib.mechanics.results import Plan
+from LumenFitLib.lumen import Lumen
 
 from ..devices.protocol import separation
 from ..motion.frames import Setup
 from ..motion.routes import advance_mm, feed_speed
 from ..safety.check.air import CLEAR_MM, TILT_DEG
-from ..settings import Options
+from ..sensing.readings import HEAVIEST_MN
+from ..settings import USUAL_DRIFT_MN_S, Options
 from .controller import Controller
+from .states import Reason
+from .watcher import CANNOT_STOP
 
 # Assumptions: above every built-in scenario.
 _USUAL_LIMIT_MN, _USUAL_SPEED_MM_S = 300.0, 5.0
@@ -34,11 +43,88 @@ def check_usual(plan: Plan, options: Options) -> None:
 
 def limits_text(controller: Controller) -> str:
     limits = controller.options.limits
+    if controller.options.settings.rig == "watch":
+        return f"{CANNOT_STOP} One sounds at {controller.guard.force_limit_mN:g} mN, and outside the band."
     return (
         f"Limits: {controller.guard.force_limit_mN:g} mN of force, "
         f"{feed_speed(controller.plan, controller.options):g} mm/s of feed, {limits.tracking_mm:g} mm and "
         f"{limits.tracking_deg:g}° off the path, {controller.timeout_s:g} s of silence."
     )
+
+
+def aim_text(plan: Plan, lumen: Lumen | None, options: Options) -> str:
+    """How to set up a feeder. With the plan's lumen, the direction is given by the anatomy too."""
+    support, position = support_of(plan.electrode, plan.settings), options.settings.entrance_mm
+    sentences = [
+        "Aim the feeder through the centre of the opening, at ({:z.1f}, {:z.1f}, {:z.1f}) mm, "
+        "along ({:z.3f}, {:z.3f}, {:z.3f}), both in RAS.".format(*plan.entrance_mm, *plan.directions[0])
+    ]
+    if lumen is not None:
+        sentences.append(describe_aim(lumen, plan))
+    if support.enters:
+        sentences.append(f"The plan is this. {describe_technique(plan)}")
+    else:
+        sentences.append(f"The plan has {support.describe()}.")
+        sentences += ["Turn the array's flat side toward the modiolus."] if plan.electrode.is_oval else []
+    if position is not None:
+        return " ".join(
+            [*sentences, f"The array's tip must be at the opening at the position {position:g} mm."]
+        )
+    return " ".join(
+        [*sentences, "Depth 0 is where the feeder starts, so the array's tip must be at the opening."]
+    )
+
+
+def blind_text(controller: Controller) -> str:
+    """How far the array may be fed before a sensor that does not measure is found out."""
+    readings, end_mm = controller.readings, float(controller.plan.travel_mm[-1])
+    steady, drifting = (
+        min(controller.guard.belief.blind_mm(readings, rate), end_mm) for rate in (0.0, USUAL_DRIFT_MN_S)
+    )
+    distance = f"{steady:.1f} mm" + (", the whole insertion" if steady == end_mm else " of feed")
+    if drifting > steady:
+        distance += f", or {drifting:.1f} mm if the sensor drifts as real ones do"
+    sensor = "The sensor felt the touch. If it stops measuring"
+    if not controller.touch.felt:
+        sensor = "No touch has shown that the sensor feels the array. If it does not"
+    return f"{sensor}, nothing bounds the force for a blind distance of {distance}."
+
+
+def watch_text(controller: Controller) -> str:
+    """One line, for a feeder that is worked by pedal or hand."""
+    readings, angle = controller.readings, predicted_angle_deg(controller)
+    least, most = band_mN(controller)
+    depth = f"{readings.advance_mm:z.1f} mm" + ("" if math.isnan(angle) else f", {angle:.0f}° predicted")
+    force = f"{math.hypot(*readings.steady_mN):.1f} mN, band {least:.1f} to {most:.1f}"
+    return f"{depth}; {force}; {controller.plan.travel_mm[-1] - readings.travel_mm:z.1f} mm left"
+
+
+def predicted_angle_deg(controller: Controller) -> float:
+    return float(
+        np.interp(controller.readings.travel_mm, controller.plan.travel_mm, controller.plan.angle_deg)
+    )
+
+
+def band_mN(controller: Controller) -> tuple[float, float]:
+    """The least and the most force that an insertion may have here and now."""
+    guard, readings = controller.guard, controller.readings
+    if readings.filter is None or readings.tool is None:
+        return math.nan, math.nan
+    return guard.belief.least_mN(readings), min(guard.most_mN(readings), guard.force_limit_mN)
+
+
+def _way_out_text(controller: Controller) -> str:
+    """Whatever keeps the plain limit from applying while the array is drawn back."""
+    case, limit, cause = controller.taring.case, controller.guard.force_limit_mN, controller.stop_cause
+    text = ""
+    if case and controller.readings.filter and (allowed := controller.way_out.allowance_mN(case)):
+        text = (
+            f" The array pushes, so a push of up to {allowed:.4g} mN is allowed, and less as it unloads. A "
+            f"pull stops at {limit:g} mN."
+        )
+    if cause is not None and cause.reason in (Reason.SENSOR_IMPLAUSIBLE, Reason.SENSOR_FROZEN):
+        text += " The sensor is in doubt, so a snag may go unseen: watch the array."
+    return text
 
 
 def motion_text(controller: Controller, motion: str) -> str:
@@ -62,16 +148,28 @@ def motion_text(controller: Controller, motion: str) -> str:
         case "insert":
             sampled = plan.base_poses[:: len(plan.base_poses) // 50 + 1]
             turn = max(separation(readings.tool, pose)[1] for pose in sampled)
-            feed = plan.advance_mm[-1] - max(readings.advance_mm, 0.0)
-            return f"The insertion feeds {feed:.1f} mm, and turns the tool by up to {turn:.0f}°."
+            feed = plan.advance_mm.max() - max(readings.advance_mm, 0.0)
+            turning = f", and turns the tool by up to {turn:.0f}°" if settings.rig == "arm" else ""
+            text = f"The insertion feeds {feed:.1f} mm{turning}."
+            if plan.support_mm is not None:
+                text += f" {describe_technique(plan)} Both axes follow that by themselves."
+            return text if readings.inside or readings.filter is None else f"{text} {blind_text(controller)}"
         case "draw_back":
-            return f"The array will be drawn back by {settings.draw_back_mm:g} mm, for another try."
+            back = f"The array will be drawn back by {settings.draw_back_mm:g} mm, for another try."
+            return back + _way_out_text(controller)
         case "weigh":
-            return f"{away} tilt by {TILT_DEG:g}° four ways to weigh itself, and come back."
+            return (
+                f"{away} tilt by {TILT_DEG:g}° four ways to weigh itself, and come back. Its weight is not "
+                f"known yet, so the force limit rises with the tilt, by up to "
+                f"{HEAVIEST_MN * math.radians(TILT_DEG):.0f} mN."
+            )
         case "fly":
             return f"{away} run the plan's {plan.advance_mm[-1]:.1f} mm in the air, and come back."
     feed = max(readings.advance_mm + controller.routes.margins.standoff_mm, 0.0)
-    return f"The retraction draws the array back by {feed:.1f} mm, the way that it came."
+    text = f"The retraction draws the array back by {feed:.1f} mm, the way that it came."
+    if plan.electrode.support is not None:
+        text += f" The {plan.electrode.support.kind} moves with it."
+    return text + _way_out_text(controller)
 
 
 def check_text(setup: Setup) -> str:
@@ -89,13 +187,15 @@ def check_text(setup: Setup) -> str:
 def stop_text(controller: Controller) -> str:
     """Whether the robot stands still, and where the array is."""
     robot, readings = controller.robot, controller.readings
-    if robot.stopping:
+    if watched := controller.options.settings.rig == "watch":
+        halt = "STOP THE FEEDER; this program cannot."
+    elif robot.stopping:
         halt = NOT_CONFIRMED if robot.stop_failed else "The robot has not confirmed the stop yet."
     else:
         halt = "The robot has stopped."
     if readings.last_tool is None:
         return f"{halt} Where the array is, is not known."
     verb = "is" if readings.tool is not None and not robot.stopping else "was last seen"
-    if readings.inside:
+    if readings.inside or (watched and readings.advance_mm > 0):
         return f"{halt} The array {verb} {advance_mm(controller.plan, readings.last_tool):.1f} mm inside."
     return f"{halt} The array {verb} outside the cochlea."

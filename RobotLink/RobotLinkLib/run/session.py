@@ -7,7 +7,7 @@ import socket
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,26 +16,32 @@ import numpy as np
 from CochleaCommonLib.errors import CochleaError, InputError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.verdict import refuse_bad
+from InsertionSimLib.mechanics.directions import yaw_pitch_of
 from InsertionSimLib.mechanics.results import Plan
+from LumenFitLib.lumen import Lumen
 
-from ..bench.server import BenchProcess, VirtualBench
+from ..bench.server import BenchProcess
+from ..bench.settings import VirtualBench
 from ..devices import protocol
 from ..devices.decoding import Role
 from ..devices.igtl.endpoint import Address, Closed, Endpoint, Event, Opened, wait
 from ..devices.igtl.messages import Message, Points, String
 from ..devices.igtl.wire import Damaged
-from ..motion.routes import refuse_pre_curved
+from ..motion.feeder import plan_for
 from ..sensing.zero import ZeroFiles
 from ..settings import BENCH_TIMEOUT_S, REAL_TIMEOUT_S, Options
 from .controller import Controller
 from .logs import RunLogs
+from .monitor import NO_SECOND_AXIS
 from .operator_messages import check_usual
 from .states import UNANSWERED, Reason, Stop
 from .summary import write_results
+from .watcher import Watcher
 
 _ANSWER_S = 5.0  # on top of the timeout, for a peer to answer and send its first sample
 _SKEW_S = 60.0  # a clock that is further off was never set
 _MOST_NAMES = 12
+_TOUCH_SHARE = 0.3  # of the force limit, with which the bench's hand touches
 _TURN = 0.15  # of a period, between reads: waking for every sample costs more than handling it
 
 
@@ -48,22 +54,38 @@ class Devices:
 class Session:
     """Checks the plan at once. It touches the folder only once a peer has answered."""
 
-    def __init__(self, plan: Plan, options: Options, peers: Devices | VirtualBench, folder: Path) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        options: Options,
+        peers: Devices | VirtualBench,
+        folder: Path,
+        lumen: Lumen | None = None,
+    ) -> None:
+        """With the plan's `lumen`, the results say how `calibrate` is to aim."""
         refuse_bad({"plan's anatomy": plan.verdict})
-        refuse_pre_curved(plan)
+        plan, self._watching = plan_for(plan, options), options.settings.rig == "watch"
         self.virtual = peers if isinstance(peers, VirtualBench) else None
+        if self.virtual is not None:
+            self.virtual = replace(
+                self.virtual, rig=options.settings.rig, pedal_mm_s=options.settings.speed_mm_s
+            )
         self.folder = folder
+        self._aim_deg = (None, None) if lumen is None else yaw_pitch_of(lumen, plan.directions[0])
         self.before_logging: Callable[[], None] = lambda: None  # called once, before the folder is touched
         self.problem: CochleaError | None = None  # what keeps it from connecting
         self.fiducials_mm: Array | None = None  # the points that the robot has touched
         self.bench_truth: dict[str, Any] = {}
         self._logs = RunLogs()
         timeout = options.limits.timeout_s or (BENCH_TIMEOUT_S if self.virtual else REAL_TIMEOUT_S)
-        self.controller = Controller(plan, options, timeout, self, self._logs)
+        self.controller = (Watcher if self._watching else Controller)(
+            plan, options, timeout, self, self._logs
+        )
         self.controller.rehearsing = self.virtual is not None
         self._devices = peers if isinstance(peers, Devices) else None
         if self._devices is not None:
             check_usual(plan, options)
+        if self._devices is not None and not self._watching:
             files = ZeroFiles(folder, str(self._devices.sensor), options.settings)
             self.controller.taring.stored, self.controller.taring.keep = files.load(), files.save
         self._bench: BenchProcess | None = None
@@ -163,22 +185,23 @@ class Session:
             for part in (*self._ends.values(), self._bench, self._logs, self._woken, self._waker):
                 if part is not None:
                     part.close()
-        taring = self.controller.taring
-        if taring.case is not None:
-            taring.case.left_at = self.controller.readings.flange
-            with contextlib.suppress(InputError):  # it was kept at each arming, which is what safety needs
-                taring.keep(taring.case)
+        self.controller.leave()
         return self.write_results()
 
     def write_results(self) -> dict[str, Any] | None:
         if not self._logging:
             return None
-        extras = {"duration_s": time.perf_counter() - self._logs.started_at}
+        extras: dict[str, Any] = {"duration_s": time.perf_counter() - self._logs.started_at}
+        extras |= dict(zip(("yaw_deg", "pitch_deg"), self._aim_deg, strict=True))
         return write_results(self.controller, self.virtual, self.bench_truth | extras, self.folder)
 
     def _observe(self, roles: tuple[Role, ...], end: Endpoint, event: Event) -> None:
         if isinstance(event, Opened):
             self._expect_answers()
+            if roles == ("sensor",) or (
+                self._watching and self.controller.options.settings.header_version == 2
+            ):
+                end.greet()
             if not self._logging:
                 self.before_logging()
                 self._logs.open(self.folder, time.perf_counter())
@@ -209,8 +232,14 @@ class Session:
 
     def _lend_a_hand(self) -> None:
         """On the virtual bench, nobody can press the sensor but the bench."""
-        presses = self.controller.guide.presses
+        controller, presses = self.controller, self.controller.guide.presses
         hand = json.dumps(presses.wanted_mN.tolist()) if presses else ""
+        if controller.awaits_touch and not (controller.touch.pressed or controller.taring.running):
+            force = max(
+                _TOUCH_SHARE * controller.guard.force_limit_mN,
+                2 * controller.guard.touch_mN(controller.readings),
+            )
+            hand = json.dumps([force, 0, 0])
         if hand != self._hand and f'STRING "{protocol.BENCH}"' in self._names_heard["robot"]:
             self._hand = hand
             self.send(String(protocol.BENCH, hand or "[0, 0, 0]"))
@@ -229,7 +258,7 @@ class Session:
                 self.problem, self._bench = error, None
         elif self.controller.connected:
             self._answer_by, self._connecting, self.problem = math.inf, False, None
-        elif now > self._answer_by:
+        elif now > self._answer_by or (self.controller.lacks_second_axis and self._connecting):
             self.problem, self._answer_by = self.problem or InputError(self._what_is_missing()), math.inf
 
     def _heard_from(self, role: Role) -> str:
@@ -239,6 +268,12 @@ class Session:
         for role, end in self._ends.items():
             if not end.connected:
                 return f"The {role} at {end.address} does not answer; check the address and the network."
+        controller, support = self.controller, self.controller.plan.electrode.support
+        only_that = controller.robot.started and controller.readings.flange is not None
+        if support and (
+            controller.lacks_second_axis or (only_that and controller.readings.stroke_mm is None)
+        ):
+            return f"The robot sends no {protocol.CURRENT_SUPPORT}. {NO_SECOND_AXIS.format(support.kind)}"
         if (stop := self.controller.stop_cause) is not None and stop.reason != Reason.CONNECTION_LOST:
             return stop.explanation
         if not self.controller.robot.started:

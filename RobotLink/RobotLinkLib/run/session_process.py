@@ -20,18 +20,20 @@ from CochleaCommonLib.errors import CochleaError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.jobs.process import child_path, kill_tree, python_executable
 from InsertionSimLib.mechanics.results import Plan
+from LumenFitLib.lumen import Lumen
 
-from ..bench.server import VirtualBench
+from ..bench.settings import VirtualBench
 from ..motion.frames import Setup
 from ..motion.registration import Registration
 from ..motion.setpoints import MOTIONS
-from ..safety.interlocks import ARM_FIRST
+from ..safety.interlocks import ARM_FIRST, touch_text
 from ..settings import Options
 from .controller import Controller
-from .operator_messages import limits_text, motion_text, stop_text
+from .operator_messages import band_mN, blind_text, limits_text, motion_text, predicted_angle_deg, stop_text
 from .session import Devices, Session
 from .states import Reason, State, Stop
 from .summary import warnings_of
+from .watcher import Watcher
 
 COMMANDS = ("register", "tare", "new_zero", "press", "arm", "pause", "resume", *MOTIONS)
 _BOOTSTRAP = (
@@ -81,12 +83,28 @@ class Snapshot:
     checked: Setup | None  # once the guided check has passed in this session
     check_step: str | None
     bowed: bool  # whether that ended the feed early
+    watching: bool  # then nothing is commanded, and `stop` is the present alarm
+    at_end: bool  # of a watched feed
+    awaits_touch: bool
+    may_go_on: bool  # after one bad sample
+    travel_mm: float  # the advance, and any motion of a sheath or stylet alone
+    left_mm: float
+    stroke_mm: float | None  # of the second axis
+    predicted_angle_deg: float
+    band_mN: tuple[float, float]
 
 
 class SessionProcess:
     """Closing it, or the end of this process however it comes, stops the robot."""
 
-    def __init__(self, plan: Plan, options: Options, peers: Devices | VirtualBench, folder: Path) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        options: Options,
+        peers: Devices | VirtualBench,
+        folder: Path,
+        lumen: Lumen | None = None,
+    ) -> None:
         paths = json.dumps(child_path())
         self._process = subprocess.Popen(
             [python_executable(), "-P", "-c", _BOOTSTRAP, paths],
@@ -100,7 +118,7 @@ class SessionProcess:
         os.set_blocking(self._answers.fileno(), False)
         self._number, self._received, self._last_seen = 0, b"", ""
         try:
-            self.call("open", plan, options, peers, folder.absolute())
+            self.call("open", plan, options, peers, folder.absolute(), lumen)
         except BaseException:
             self.close()
             raise
@@ -202,7 +220,8 @@ class _Server:
 
     def _turn(self) -> None:
         session, controller = self._session, self._session.controller
-        self._unwritten |= controller.motion is not None
+        feeding = controller.motion is not None or controller.state == State.INSERTING
+        self._unwritten |= feeding
         try:
             session.poll()
             absent_s = time.perf_counter() - self._attended_at
@@ -211,7 +230,7 @@ class _Server:
                     Stop(Reason.UNATTENDED, "The panel froze, so its Stop button could not work.")
                 )
             if self._unwritten and not (
-                controller.engaged or controller.robot.stopping and controller.robot.settling
+                feeding or controller.engaged or controller.robot.stopping and controller.robot.settling
             ):
                 self._unwritten = False
                 session.write_results()
@@ -230,6 +249,8 @@ class _Server:
         try:
             if name == "connect":
                 session.connect()
+            elif name == "ask_touch":
+                session.controller.touch.wanted = True
             elif name in MOTIONS:
                 session.controller.start(name)
             elif name in (*COMMANDS, "stop", "close"):
@@ -252,7 +273,7 @@ def _snapshot(session: Session) -> Snapshot:
     robot, taring, guide = controller.robot, controller.taring, controller.guide
     settling = robot.settling and (robot.stopping or controller.stop_cause is not None)
     refusals = {command: controller.refusal(command) for command in COMMANDS}
-    withdrawing = controller.motion is not None and controller.motion.state == State.RETRACTING
+    withdrawing = (controller.motion.state if controller.motion else controller.state) == State.RETRACTING
     return Snapshot(
         state=controller.state,
         armed=robot.armed,
@@ -272,8 +293,8 @@ def _snapshot(session: Session) -> Snapshot:
         noise_mN=readings.filter.baseline.noise_mN if readings.filter else None,
         tool=readings.tool,
         advance_mm=readings.advance_mm,
-        force_mN=readings.filter.smoothed_total_mN if readings.filter and readings.reading_mN else math.nan,
-        predicted_mN=math.nan if withdrawing else controller.guard.band.total_mN(readings.advance_mm),
+        force_mN=math.hypot(*readings.steady_mN) if readings.filter and readings.reading_mN else math.nan,
+        predicted_mN=math.nan if withdrawing else controller.guard.band.total_mN(readings.travel_mm),
         columns=measured.columns(),
         outcome=measured.outcome,
         ime_percent=measured.ime_percent(),
@@ -287,12 +308,25 @@ def _snapshot(session: Session) -> Snapshot:
         checked=readings.frames.setup if readings.frames and guide.next_step is None else None,
         check_step=guide.next_step,
         bowed=measured.bowed,
+        watching=isinstance(controller, Watcher),
+        at_end=isinstance(controller, Watcher) and controller.at_end,
+        awaits_touch=controller.awaits_touch,
+        may_go_on=controller.may_go_on,
+        travel_mm=readings.travel_mm,
+        left_mm=float(controller.plan.travel_mm[-1]) - readings.travel_mm,
+        stroke_mm=readings.stroke_mm,
+        predicted_angle_deg=predicted_angle_deg(controller),
+        band_mN=(math.nan, math.nan) if withdrawing else band_mN(controller),
     )
 
 
 def _next_text(controller: Controller, refusals: dict[str, str | None]) -> str | None:
     if controller.guide.presses is not None:
         return controller.guide.presses.instruction
+    if controller.awaits_touch:
+        return touch_text(controller)
+    if isinstance(controller, Watcher):
+        return blind_text(controller) if controller.readings.filter else None
     otherwise = "retract" if controller.readings.inside else "approach"
     likeliest = ("weigh", "fly", "insert", "draw_back", otherwise)
     motion = next((name for name in likeliest if refusals[name] in (None, ARM_FIRST)), None)

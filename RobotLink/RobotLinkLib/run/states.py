@@ -41,6 +41,7 @@ class Reason(StrEnum):
     OPERATOR = "operator"
     INTERRUPTED = "interrupted"
     CLOSED = "closed"
+    PAST_END = "past_end"  # only a watched feeder can get there
     UNATTENDED = "unattended"
     SOLVER_FAILED = "solver_failed"  # the bench's own failure, which says nothing about the insertion
 

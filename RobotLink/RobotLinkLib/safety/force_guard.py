@@ -1,61 +1,64 @@
-"""The checks on the force while the robot is armed. All thresholds here are assumptions."""
+"""The checks for too much force while the robot is armed. All thresholds here are assumptions."""
 
 import math
 
+from InsertionSimLib.mechanics.resolution import support_of
 from InsertionSimLib.mechanics.results import Plan
 
 from ..motion.routes import feed_speed
 from ..motion.slowdown import Slowdown
 from ..run.states import Reason, Stop
-from ..sensing.force_samples import DEVIATIONS, SMOOTHING_S, ForceFilter
+from ..sensing.force_samples import DEVIATIONS, SMOOTHING_S
 from ..sensing.readings import Readings
-from ..settings import Options
+from ..sensing.trail import Trail
+from ..settings import HARMLESS_MN, Options
+from .belief import Belief
 from .force_band import ForceBand
 
-_WAY_OUT = 1.05  # times the limit, for drawing back an array that has reached it
-_UNLOADED = 0.8  # of the limit
 _TOUCH_MN, _TOUCH_SHARE = 3.0, 0.05  # outside the cochlea: contact is this force, or this share of the limit
-_CONE_DEG = 45.0  # around the planned force, within which a sound one points
-_MOST_ASIDE_MN = 2.5
-_FELT_MN = 2.0  # a smaller force may be missing, as when the array meets the wall later than planned
-_STILL_MN = 0.5  # a planned rise, on top of the sensor's resolution, that must show
+_MOST_DRIFT = 0.15  # of the limit: a larger change at rest is never put down to drift
+# Deep in a phantom, real forces are many times those of `surgery`. In 1.5 mm, they grew at most 3.1 times.
+_GROWS_FROM_MM, _GROWTH_MM, _MOST_GROWTH = 16.0, 1.5, 5.0
 _BOWED_SHARE = 0.75  # of the largest share of the plan's force that the array has borne
 _BOWING_MM = 0.2  # of feed with too little force, on top of the time in which a dead sensor shows as dead
-_ADVICE = "Check the sensor and its mounting (cochleaplanner check), and the plan's array."
 
 
 class ForceGuard:
     def __init__(self, plan: Plan, options: Options) -> None:
-        speed = feed_speed(plan, options)
-        self.band = ForceBand(plan, options.limits, speed)
-        self.force_limit_mN = options.limits.force_limit_mN or plan.settings.force_limit_mN
-        self.present_limit_mN = self.force_limit_mN
-        self._limits, self._slowdown = options.limits, Slowdown(self.force_limit_mN, speed)
+        speed, limits = feed_speed(plan, options), options.limits
+        self.band = ForceBand(plan, limits, speed)
+        self.force_limit_mN = limits.force_limit_mN or plan.settings.force_limit_mN
+        # An array without a support buckles at a few millinewtons, so no force is too small to tell of that.
+        usual = 0.0 if support_of(plan.electrode, plan.settings).kind == "none" else HARMLESS_MN
+        self.harmless_mN = usual if limits.harmless_mN is None else limits.harmless_mN
+        self.belief = Belief(plan, options, self.band, self.force_limit_mN, supported=usual > 0)
+        self._plan, self._limits, self._slowdown = plan, limits, Slowdown(self.force_limit_mN, speed)
         self._bowing_mm = _BOWING_MM + SMOOTHING_S * speed
         self._best_share = self._borne_mN = 0.0
         self._went_to_mm = math.inf  # the last advance at which the array seemed to go deeper
+        self.begin_insertion()
 
-    def way_out_mN(self, force: ForceFilter, granted_mN: float | None) -> float | None:
-        """The limit for drawing back an array that pushes at the limit. Retrying never raises it."""
-        axial, total = force.smoothed_mN[0], force.smoothed_total_mN
-        if total + force.margin_mN < _UNLOADED * self.force_limit_mN:
-            return None
-        if granted_mN is not None or axial < -total / 2:  # drawing back would pull harder still
-            return granted_mN
-        return max(_WAY_OUT * self.force_limit_mN, max(total, force.filtered_mN) + force.margin_mN)
+    def begin_insertion(self) -> None:
+        self.trail = Trail(float(self._plan.travel_mm[-1]))
+        self.outgrown_mm: float | None = None  # where the force first left the band, at a real one's pace
 
     def touch_mN(self, readings: Readings) -> float:
-        """The most that an array which touches nothing may seem to bear."""
-        noise = DEVIATIONS * readings.tared.smoothed_noise_mN
-        return max(_TOUCH_MN, _TOUCH_SHARE * self.force_limit_mN) + noise + readings.bias_mN
+        """The most that an array which touches nothing may seem to bear, apart from the drift."""
+        return max(_TOUCH_MN, _TOUCH_SHARE * self.force_limit_mN) + readings.error_mN(DEVIATIONS)
+
+    def drift_mN(self, duration_s: float) -> float:
+        """The most by which a resting sensor's reading may change in this time."""
+        return min(self._limits.drift_mN_s * duration_s, _MOST_DRIFT * self.force_limit_mN)
 
     def pace(self, readings: Readings) -> float:
-        force, advance = readings.tared, readings.advance_mm
-        error = force.margin_mN + readings.bias_mN
-        return self._slowdown.share(force.filtered_mN, error, self.band.total_mN(advance), advance)
+        error, travel = readings.tared.margin_mN + readings.bias_mN, readings.travel_mm
+        return self._slowdown.share(readings.limited_mN, error, self.band.total_mN(travel), travel)
 
-    def check_sample(self, readings: Readings) -> Stop | None:
-        if (force := readings.tared.filtered_mN) > (limit := self.present_limit_mN + readings.unweighed_mN):
+    def check_sample(self, readings: Readings, push_mN: float | None) -> Stop | None:
+        """`push_mN` is the allowance of an array that is being unloaded. A pull never gets it."""
+        pushes = readings.force_mN is not None and readings.force_mN[0] > 0
+        limit = (push_mN if push_mN and pushes else self.force_limit_mN) + readings.unweighed_mN
+        if (force := readings.limited_mN) > limit:
             return Stop(
                 Reason.FORCE_LIMIT, f"The force reached {force:.2f} mN, over the limit of {limit:.4g} mN."
             )
@@ -67,66 +70,56 @@ class ForceGuard:
 
     def check_free(self, readings: Readings) -> Stop | None:
         """Outside the cochlea."""
-        measured = readings.tared.smoothed_total_mN
-        if measured <= self.touch_mN(readings) + readings.unweighed_mN:
+        measured, drift = math.hypot(*readings.steady_mN), self.drift_mN(readings.drift.elapsed_s)
+        if measured <= self.touch_mN(readings) + drift + readings.unweighed_mN:
             return None
         return Stop(Reason.CONTACT, f"The force is {measured:.1f} mN where the array should touch nothing.")
 
-    def check_rise(self, readings: Readings) -> Stop | None:
-        measured, advance = readings.tared.smoothed_total_mN, readings.advance_mm
-        if measured <= self.band.most_mN(advance) + readings.error_mN(DEVIATIONS):
+    def band_top_mN(self, readings: Readings) -> float:
+        error = readings.error_mN(DEVIATIONS) + readings.drift.most_mN
+        return max(self.band.most_mN(readings.travel_mm) + error, self.harmless_mN)
+
+    def grows_freely(self, travel_mm: float) -> bool:
+        """Whether the band's top follows the measured force here."""
+        return self.harmless_mN > 0 and self._plan.support_mm is None and travel_mm >= _GROWS_FROM_MM
+
+    def most_mN(self, readings: Readings) -> float:
+        top, travel = self.band_top_mN(readings), readings.travel_mm
+        if not self.grows_freely(travel):
+            return top
+        return max(top, _MOST_GROWTH * self.trail.peak_mN(travel - _GROWTH_MM))
+
+    def check_insertion(self, readings: Readings, *, goes_deeper: bool) -> Stop | None:
+        """An array that rests, or that was drawn back, bears less than one that goes deeper."""
+        force, travel, drift = readings.steady_mN, readings.travel_mm, readings.drift
+        if goes_deeper:
+            self.trail.add(travel, force, drift.now)
+            if travel < self.band.free_mm:
+                drift.note_free(readings.tared.smoothed_mN)
+            else:
+                drift.conclude(readings.tared.smoothed_noise_mN)
+            if (cause := self.belief.check(readings, self.trail)) is not None:
+                return cause
+        if (measured := math.hypot(*force)) <= self.band_top_mN(readings):
+            return None
+        if measured <= self.most_mN(readings):
+            self.outgrown_mm = self.outgrown_mm or travel
             return None
         return Stop(
             Reason.FORCE_RISE,
             f"The force rose to {measured:.2f} mN where the plan has "
-            f"{self.band.total_mN(advance):.2f} mN: the array may be locking or buckling.",
+            f"{self.band.total_mN(travel):.2f} mN: the array may be locking or buckling.",
         )
-
-    def must_show_mN(self, readings: Readings, advance_mm: float) -> float:
-        """The band's bottom; 0 if this sensor could not tell that from no force."""
-        least = self.band.least_mN(advance_mm)
-        return least if least > max(_FELT_MN, 2 * readings.error_mN(DEVIATIONS / 2)) else 0.0
 
     def has_bowed(self, readings: Readings) -> bool:
         """Past the nominal stop, the plan's force rises, a bowed array's stays, and a dead sensor's goes."""
-        advance, planned = readings.advance_mm, self.band.total_mN(readings.advance_mm)
+        advance, planned = readings.travel_mm, self.band.total_mN(readings.travel_mm)
         if advance <= self.band.nominal_end_mm or not self._limits.least_fraction or not planned:
             self._best_share, self._borne_mN, self._went_to_mm = 0.0, 0.0, advance
             return False
-        measured, error = readings.tared.smoothed_total_mN, readings.error_mN(DEVIATIONS / 4)
+        measured, error = math.hypot(*readings.steady_mN), readings.error_mN(DEVIATIONS / 4)
         self._best_share = max(self._best_share, (measured - error) / planned)
         self._borne_mN = max(self._borne_mN, measured)
         if (measured + error) / planned >= _BOWED_SHARE * self._best_share or measured < self._borne_mN / 2:
             self._went_to_mm = advance
         return advance - self._went_to_mm > self._bowing_mm
-
-    def check_belief(self, readings: Readings) -> Stop | None:
-        """While the array goes deeper than before: does the sensor feel what the plan says that it must?"""
-        if not self._limits.least_fraction:
-            return None
-        advance, (x, y, z) = readings.advance_mm, readings.tared.smoothed_mN
-        measured = math.hypot(x, y, z)
-        bowed = " Or else the array has bowed." if advance > self.band.nominal_end_mm else ""
-        rise = self.band.least_mN(advance) - self.band.total_mN(readings.changed_at_mm)
-        if rise > _STILL_MN + math.sqrt(3) * readings.step_mN:
-            return Stop(
-                Reason.SENSOR_FROZEN,
-                f"The sensor's reading has not changed since {readings.changed_at_mm:.1f} mm of advance, "
-                f"though the plan's force has risen. {_ADVICE}{bowed}",
-            )
-        if measured < self._limits.least_fraction * self.must_show_mN(readings, advance):
-            return Stop(
-                Reason.SENSOR_IMPLAUSIBLE,
-                f"The sensor shows {measured:.2f} mN where the plan has {self.band.total_mN(advance):.2f} "
-                f"mN, so it may not feel the array, or have a wrong scale. {_ADVICE}{bowed}",
-            )
-        if (slant := self.band.slant_deg(advance)) is not None:
-            angle = math.degrees(math.atan2(math.hypot(y, z), x))
-            aside = measured * math.sin(math.radians(min(max(angle - slant - _CONE_DEG, 0), 90)))
-            if aside > min(self._limits.rise_margin_mN / 2, _MOST_ASIDE_MN) + readings.error_mN(DEVIATIONS):
-                return Stop(
-                    Reason.SENSOR_IMPLAUSIBLE,
-                    f"The force points {angle:.0f}° away from the array's axis, so the sensor's sign or axes "
-                    f"may be wrong. {_ADVICE}{bowed}",
-                )
-        return None

@@ -42,9 +42,9 @@ class Margins:
         rooms = (cover.distance_mm(start, end) - needed for cover, start, end, needed in self._pairs(tool))
         return min(rooms, default=math.inf)
 
-    def floor_mm(self, tool: Array) -> float:
+    def floor_mm(self, tool: Array, noise_mm: float) -> float:
         """The least room that the robot may report in a motion that starts here."""
-        return min(self._needed_mm - _STRAY_MM, self.room_mm(tool) - _LEAST_STEP_MM)
+        return min(self._needed_mm - _STRAY_MM, self.room_mm(tool) - _LEAST_STEP_MM - noise_mm)
 
     def is_clear(self, route: Route, segments: int | None = None) -> bool:
         """Of the route, or of its first segments. Each step is as long as the room at its start allows."""

@@ -33,8 +33,9 @@ def nearest_on_path(path: Array, pose: Array, limits: Limits) -> tuple[float, fl
 class Tracker:
     """Latency makes a robot trail its targets, so it is judged by its distance from their recent path."""
 
-    def __init__(self, pose: Array, limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, pose: Array, limits: Limits, stroke_mm: float | None = None) -> None:
+        self.stroke_mm = stroke_mm  # the second axis's target
+        self._limits, self._strokes = limits, deque([(0.0, stroke_mm or 0.0)])  # with their times
         self._targets = deque([pose, pose])
         self._times = deque([0.0, 0.0])
         self._path: Array | None = None
@@ -49,10 +50,30 @@ class Tracker:
     def trailing(self) -> bool:
         return self._times[-1] - self._reached_s > _LAG_S
 
-    def aim(self, target: Array, step_s: float) -> None:
-        self._targets.append(target)
-        self._times.append(self._times[-1] + step_s)
-        self._path = None
+    def aim(self, target: Array, step_s: float, stroke_mm: float | None = None) -> None:
+        if sum(separation(target, self.target)) > 1e-9:  # it rests while a support is withdrawn
+            self._targets.append(target)
+            self._times.append(self._times[-1] + step_s)
+            self._path = None
+        if stroke_mm is not None:
+            self.stroke_mm = stroke_mm
+            self._strokes.append((self._strokes[-1][0] + step_s, stroke_mm))
+            while self._strokes[-1][0] - self._strokes[0][0] > _LAG_S:
+                self._strokes.popleft()
+
+    def stroke_miss_mm(self, stroke_mm: float | None) -> float:
+        """How far the second axis is from its recent targets."""
+        if stroke_mm is None or self.stroke_mm is None:
+            return 0.0
+        recent = [stroke for _, stroke in self._strokes]
+        return max(min(recent) - stroke_mm, stroke_mm - max(recent), 0.0)
+
+    def check_stroke(self, stroke_mm: float) -> Stop | None:
+        """From half the limit on, the targets wait for it."""
+        if (miss := self.stroke_miss_mm(stroke_mm)) <= self._limits.tracking_mm:
+            return None
+        text = f"The second axis is {miss:.2f} mm off its path; the limit is {self._limits.tracking_mm:g} mm."
+        return Stop(Reason.TRACKING_ERROR, text)
 
     def check(self, pose: Array) -> Stop | None:
         limits = self._limits

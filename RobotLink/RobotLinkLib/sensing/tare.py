@@ -7,6 +7,7 @@ import numpy as np
 
 from CochleaCommonLib.geometry.arrays import Array
 
+from ..devices.protocol import separation
 from ..motion.routes import is_near
 from ..safety.force_guard import ForceGuard
 from ..settings import Options
@@ -28,25 +29,35 @@ class Taring:
         self._readings, self._guard, self._options = readings, guard, options
         self._began, self._duration_s, self._pose = 0.0, 0.0, np.eye(4)
         self._samples: list[Array] = []
+        self._flanges: list[Array] = []
+        self._aged_at = math.inf
 
     def begin(self, now: float) -> None:
         assert self._readings.tool is not None
         self.running, self._began, self._pose, self._samples = True, now, self._readings.tool, []
-        self._duration_s = self._options.settings.tare_s
+        self._duration_s, self._flanges = self._options.settings.tare_s, []
         self.refusal = "The tare was not finished; tare again."
 
     def add(self, reading: Array, now: float) -> None:
         readings = self._readings
+        if (zero := self.case or self.stored) is not None:
+            zero.age_s += max(now - self._aged_at, 0.0)
+        self._aged_at = now
         if not self.running or readings.tool is None or readings.flange is None:
             return
-        if not is_near(readings.tool, self._pose, self._options.limits):
+        waits = self._options.settings.rig != "watch"
+        if waits and not is_near(readings.tool, self._pose, self._options.limits):
             self.begin(now)  # a zero taken in motion holds inertial forces
             return
         self._samples.append(reading)
+        self._flanges.append(readings.flange)
         if now - self._began < self._duration_s or len(self._samples) < _LEAST_SAMPLES:
             return
         samples = np.array(self._samples)
         tare, knock = Baseline.of(samples, readings.flange, now - self._began), knock_mN(samples)
+        middle = np.median(self._flanges, axis=0)
+        misses = [separation(pose, middle) for pose in self._flanges]
+        readings.pose_noise = np.sqrt(np.mean(np.square(misses), axis=0))
         if knock is not None and not readings.inside:
             self.running = False
             self.refusal = (
@@ -61,15 +72,16 @@ class Taring:
     def end_case(self) -> None:
         """The array is out and free, so the next program may take its own zero."""
         if self.case is not None:
-            self.case.under_way, self.case.way_out_mN = False, None
+            self.case.under_way, self.case.way_out_mN, self.case.unloading = False, None, None
 
     def _judge(self, tare: Baseline) -> str | None:
         readings, stored = self._readings, self.stored
         if self.case is None and stored is not None and stored.holds(tare.flange, inside=readings.inside):
             self.case, stored.left_at = stored, None
             readings.set_zero(stored.tare, tare.zero_mN)
+            readings.drift.restart(stored.drift_mN, stored.age_s - stored.tared_age_s)
         if self.case is not None:
-            return None if readings.inside else self._compare(tare, self.case.tare)
+            return None if readings.inside else self._compare(tare, self.case)
         if readings.inside:
             return "The array is inside, where no zero can be taken; withdraw it by hand."
         readings.set_zero(tare, tare.zero_mN)  # also if refused, so that the guided check can find the cause
@@ -77,17 +89,20 @@ class Taring:
             self.case = CaseZero(tare=tare)
         return doubt
 
-    def _compare(self, tare: Baseline, zero: Baseline) -> str | None:
+    def _compare(self, tare: Baseline, case: CaseZero) -> str | None:
         readings = self._readings
-        apart = math.hypot(*readings.force_of(tare.zero_mN, zero))
+        apart = math.hypot(*(offset := readings.force_of(tare.zero_mN, case.tare)))
+        if readings.drift.rate_mN_s is not None:  # an insertion has measured it since
+            apart = min(apart, math.dist(offset, readings.drift.at(readings.drift.now)))
         if readings.repeating:
             return "The sensor repeats itself, so it is frozen or plays old samples; restart it."
-        if apart > self._guard.touch_mN(readings):
+        if apart > self._guard.touch_mN(readings) + self._guard.drift_mN(case.age_s):
             return (
                 f"The sensor reads {apart:.1f} mN away from this case's zero. Free the array of whatever "
                 "touches it, and tare again. If you see that nothing does, take a new zero (--new-zero)."
             )
-        readings.drift_mN = max(apart - 2 * zero.noise_of_mean_mN(tare.duration_s), 0.0)
+        readings.drift.restart(offset)
+        case.drift_mN, case.tared_age_s = offset, case.age_s
         return None
 
     def _doubt(self, tare: Baseline) -> str | None:

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import os
 import time
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,15 @@ class CaseZero:
     tare: Baseline
     under_way: bool = False  # from the first motion to the end of a retraction
     left_at: Array | None = None  # the flange when the last program ended; None if that was killed
-    way_out_mN: float | None = None  # the force allowed for drawing back an array that is over the limit
+    way_out_mN: float | None = None  # the push allowed for drawing back an array that is at the limit
+    age_s: float = 0.0
+    drift_mN: Array = field(default_factory=lambda: np.zeros(3))  # in the tool's frame, as last known
+    tared_age_s: float = 0.0  # the zero's age at the last tare, from which that is in doubt
+    left_mN: Array | None = None  # the force when the last motion had ended; None if that was killed
+    left_age_s: float = 0.0  # the zero's age then
+    unloading: Array | None = None  # a push, and the advance by which drawing back must have halved it
+    may_go_on: bool = False  # whether one bad sample stopped the insertion
+    feeder_at: Array | None = None  # a feeder's pose with the tip at the entrance
 
     def holds(self, flange: Array, *, inside: bool) -> bool:
         """Whether this is still the same case. It is a new one once the tool was taken away by hand."""
@@ -56,19 +64,17 @@ class ZeroFiles:
                 given = Fields(content, ZERO, None)
                 age = time.time() - given.number("saved_s")
                 if given.text("sensor") == self._sensor and age < _LASTS_S:
-                    found.append((age, _zero_from(given)))
+                    found.append((age, _zero_from(given, max(age, 0.0))))
         return min(found, key=lambda pair: pair[0])[1] if found else None
 
     def save(self, zero: CaseZero) -> None:
+        values = asdict(zero)
         content = {
             "format": _FORMAT,
             "version": _VERSION,
             "sensor": self._sensor,
             "saved_s": time.time(),
-            **{key: np.asarray(value).tolist() for key, value in asdict(zero.tare).items()},
-            "under_way": zero.under_way,
-            "left_at": np.asarray(zero.left_at).tolist(),
-            "way_out_mN": zero.way_out_mN,
+            **{key: np.asarray(value).tolist() for key, value in (values.pop("tare") | values).items()},
         }
         failures = []
         for path in self._paths:
@@ -80,7 +86,10 @@ class ZeroFiles:
             raise failures[0]
 
 
-def _zero_from(given: Fields) -> CaseZero:
+def _zero_from(given: Fields, since_s: float) -> CaseZero:
+    def array(key: str, *shape: int) -> Array | None:
+        return given.array(key, shape) if key in given else None
+
     values = {
         name: given.array(name, _SHAPES[name]) if name in _SHAPES else given.number(name, minimum=0)
         for name in (field.name for field in fields(Baseline))
@@ -88,6 +97,14 @@ def _zero_from(given: Fields) -> CaseZero:
     return CaseZero(
         tare=Baseline(**values | {"unique_run": round(given.number("unique_run"))}),  # type: ignore[arg-type]
         under_way=bool(given.value("under_way")),
-        left_at=given.array("left_at", (4, 4)) if "left_at" in given else None,
+        left_at=array("left_at", 4, 4),
         way_out_mN=given.number("way_out_mN", None, minimum=0),
+        age_s=given.number("age_s", 0.0, minimum=0) + since_s,
+        drift_mN=given.array("drift_mN", (3,)) if "drift_mN" in given else np.zeros(3),
+        tared_age_s=given.number("tared_age_s", 0.0, minimum=0),
+        left_mN=array("left_mN", 3),
+        left_age_s=given.number("left_age_s", 0.0, minimum=0),
+        unloading=array("unloading", 2),
+        may_go_on=bool(given.value("may_go_on", False)),
+        feeder_at=array("feeder_at", 4, 4),
     )

@@ -1,6 +1,7 @@
 """An ATI Net F/T as the sensor of the protocol, through pynetft."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,8 @@ _NEWTONS_PER = {"N": 1.0, "kN": 1e3, "lbf": 4.4482216152605, "klbf": 4448.221615
 _QUEUED = 700  # samples: 0.1 s at the unit's highest rate
 _IDLE_S = 0.02
 _COUNTED_NS = 10**9
+_MOST_HZ = 1000  # of the protocol
+_TIMED_NS = _COUNTED_NS // 4  # over which the unit's rate is first measured
 _MOST_LOST = 0.25  # of the samples in that time; an assumption
 
 
@@ -23,6 +26,7 @@ class Relay:
     """From the unit's samples to messages, stamped with the time at which the samples came."""
 
     def __init__(self, average: int) -> None:
+        """With an `average` of 0, it takes as many as the protocol's rate asks for."""
         self._average = average
         self._block: list[list[float]] = []
         self._first: Any = None  # of the samples that are being counted
@@ -30,6 +34,9 @@ class Relay:
 
     def add(self, sample: Any) -> list[Message]:
         messages = self._losses(sample)
+        if not self._average:
+            self._time(sample)
+            return messages
         self._block.append(_newtons(sample))
         if len(self._block) == self._average:
             mean = tuple(sum(axis) / self._average for axis in zip(*self._block, strict=True))
@@ -37,6 +44,12 @@ class Relay:
             messages.append(Sensor(FORCE, mean, NEWTON, time.time() - age_s))
             self._block.clear()
         return messages
+
+    def _time(self, sample: Any) -> None:
+        """Only once, since the planner counts on the rate that it has measured."""
+        if (span_ns := sample.received_at_ns - self._first.received_at_ns) >= _TIMED_NS:
+            rate_hz = (sample.rdt_sequence - self._first.rdt_sequence) % 2**32 / span_ns * 1e9
+            self._average = max(math.ceil(rate_hz / _MOST_HZ - 0.05), 1)
 
     def _losses(self, sample: Any) -> list[Message]:
         """The unit numbers its samples, so a gap shows, whether the network or our own queue made it."""

@@ -13,7 +13,7 @@ from typing import Protocol, Self
 
 from CochleaCommonLib.errors import InputError
 
-from .messages import Message
+from .messages import Message, Status
 from .wire import Damaged, Parser, encode
 
 _READ_BYTES = 4096  # at a time, so that a flood on one connection cannot hold up the rest
@@ -102,6 +102,13 @@ class Endpoint:
     def send(self, message: Message) -> None:
         """Send in order, now or as the peer makes room. Without a peer, the message is dropped."""
         self.send_bytes(encode(message, self._version))
+
+    def greet(self) -> None:
+        """A PlusServer sends header version 1, which cannot mark a lost sample, until it has heard version 2.
+
+        It takes a STATUS for a sign of life, and does not answer.
+        """
+        self.send_bytes(encode(Status("HELLO", name="OK"), 2))
 
     def interrupt(self, message: Message) -> None:
         """Send at once, in place of all that still waits: an old target must not follow a stop."""
@@ -202,7 +209,7 @@ class Endpoint:
 
 
 class Broadcast(Endpoint):
-    """A server for a sensor. No client speaks, so it serves them all, and drops one that stops reading."""
+    """A server for a sensor. It takes no commands, so it serves all, and drops one that stops reading."""
 
     def __init__(self, address: Address) -> None:
         self._peers: list[socket.socket] = []
@@ -227,7 +234,8 @@ class Broadcast(Endpoint):
 
     def hang_up(self) -> None:
         while self._peers:
-            self._peers.pop().close()
+            with self._peers.pop() as peer, contextlib.suppress(OSError):
+                peer.recv(_READ_BYTES)  # closing over an unread greeting would discard our last words
 
 
 def wait(endpoints: Iterable[Endpoint], timeout_s: float, waker: socket.socket | None = None) -> bool:

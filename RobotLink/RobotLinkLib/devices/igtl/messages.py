@@ -18,6 +18,7 @@ _ASCII, _UTF8 = 3, 106
 _ENCODINGS = {4: "latin-1", 1013: "utf-16-be", 1014: "utf-16-le"}  # by MIBenum; any other is read as UTF-8
 
 NEWTON = 0x0B << 54 | 1 << 50
+METRE = 0x01 << 54 | 1 << 50
 _POWERS_OF_TEN = (0, 1, 2, 3, 6, 9, 12, 15, None, -1, -2, -3, -6, -9, -12, -15)  # by prefix
 MILLINEWTON = 0xB << 60 | NEWTON
 
@@ -127,9 +128,12 @@ class Sensor:
 
     @property
     def millinewtons_per_unit(self) -> float | None:
-        """None unless the unit is the newton, with any prefix."""
+        return self.thousandths_per_unit(NEWTON)
+
+    def thousandths_per_unit(self, base: int) -> float | None:
+        """None unless the unit is this one, with any prefix."""
         power = _POWERS_OF_TEN[self.unit >> 60]
-        return 10.0 ** (power + 3) if power is not None and self.unit % (1 << 60) == NEWTON else None
+        return 10.0 ** (power + 3) if power is not None and self.unit % (1 << 60) == base else None
 
     def content(self) -> bytes:
         return struct.pack(f">BBQ{len(self.values)}d", len(self.values), 0, self.unit, *self.values)
