@@ -8,6 +8,7 @@ from functools import partial
 
 from RobotLinkLib.run.session import Session
 from RobotLinkLib.run.states import Reason, Stop
+from RobotLinkLib.safety.interlocks import touch_text
 
 _QUESTION = 'Type "arm" and Enter to let the robot {}. Then "p" pauses, "r" resumes, and Enter alone stops.'
 _VERBS = {"draw_back": "draw back", "weigh": "weigh the tool", "fly": "run the path in the air"}
@@ -40,6 +41,8 @@ class Terminal:
         command = {b"p": "pause", b"r": "resume"}.get(word)
         if word == b"arm" and self._asking:
             self._asking = False
+        elif word == b"arm" and controller.awaits_touch:
+            print(touch_text(controller), file=sys.stderr, flush=True)
         elif command is None:
             controller.stop(Stop(Reason.OPERATOR, "The operator stopped the run."))
         elif (refusal := controller.refusal(command)) is not None:
