@@ -238,7 +238,8 @@ def test_the_commands_plan_compare_and_refuse_to_stream(tmp_path, capsys):
         capsys, "confidence", lumen, tmp_path / "plan.json", "--draws", "4", "--out", tmp_path
     )
     streamed = ["stream", tmp_path / "plan.json", "--virtual", lumen, "--out", tmp_path / "robot"]
-    assert "second axis" in told(capsys, *streamed, code=2) and not (tmp_path / "robot").exists()
+    assert "cannot be steered" in told(capsys, *streamed, "--closed-loop", code=2)
+    assert not (tmp_path / "robot").exists()
 
     text = told(
         capsys, "compare", lumen, "flex24", "slim-modiolar", "--advance", "23", "--starts", "1", *quick
