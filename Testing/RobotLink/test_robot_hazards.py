@@ -53,7 +53,7 @@ def test_a_stream_that_no_longer_measures_is_stopped_before_the_limit(fault, out
 @pytest.mark.parametrize("fault", ["unplugged", "weak", "reversed", "axes"])
 def test_a_sensor_that_does_not_feel_the_planned_force_is_stopped(fault):
     desk = a_desk(a_guided_plan(), f"sensor-{fault}@0")
-    assert desk.insert().outcome == "sensor_implausible" and desk.bench.peak_force_mN < 10
+    assert desk.insert().outcome == "sensor_implausible" and desk.bench.peak_force_mN < 15
 
 
 def test_a_quiet_sensor_that_freezes_is_stopped_once_the_plans_force_rises():

@@ -159,5 +159,7 @@ class Belief:
         """A smaller rise is none. It stays an error clear of a sound one, and so can be negative."""
         if travel_mm - over_mm < _RISES_FROM_MM:
             return 0.0
-        sound = _SOUND_RISE * self._band.least_rise_mN(travel_mm, over_mm)
+        # Under a low limit the stretch is short even for small forces, which can rest for so long.
+        share = _SOUND_RISE * self._stretch_mm(0.0) / _LONGEST_MM
+        sound = share * self._band.least_rise_mN(travel_mm, over_mm)
         return min(sound / 2, sound - error_mN, _LEVEL_ERRORS * error_mN)
