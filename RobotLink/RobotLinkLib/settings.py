@@ -9,7 +9,7 @@ from CochleaCommonLib.parameters import Checked, parameter
 FORCE, POSE = "FORCE", "CURRENT_POSITION"  # the device names under which they are expected
 REAL_TIMEOUT_S = 0.25
 BENCH_TIMEOUT_S = 5.0  # the bench shares the computer with whatever else runs on it
-USUAL_DRIFT_MN_S = 0.07  # of a real Nano17, in records of Vanderbilt University
+USUAL_DRIFT_MN_S = 0.07  # of a real Nano17
 HARMLESS_MN = 40.0  # puncturing the basilar membrane took 42 mN at the least (PMC4359032)
 RigKind = Literal["arm", "feeder", "watch"]  # six axes; one axis; one axis that is only watched
 
