@@ -6,7 +6,7 @@ from slicer.i18n import tr as _
 
 _OPTION = re.compile(r"(?<![\w/\\.-])--[a-z]+(?:-[a-z]+)*")
 # Options for reading a file, which Slicer's own readers take care of.
-FOR_READING = ("--mesh-space", "--segment", "--series", "--side")
+FOR_READING = ("--mesh-space", "--segment", "--series", "--before-series", "--side")
 FOR_UNITS = ("--mesh-units", "--volume-units")
 
 
@@ -14,6 +14,7 @@ def controls() -> dict[str, str]:
     """By option, the label of its control."""
     return {
         "--kind": _("It shows"),
+        "--near": _("Find both from one click"),
         "--entry": _("Drag the opening"),
         "--entry-direction": _("Drag the opening"),
         "--entry-diameter": _("Diameter"),
@@ -50,7 +51,7 @@ def for_panels(message: str) -> str:
     labels, sentences = controls(), [message]
     if pairs := [f"“{labels[option]}” for {option}" for option in options if option in labels]:
         sentences.append(_("In the panels, use {controls}.").format(controls=", ".join(pairs)))
-    if options.keys() & set(FOR_READING):
+    if options.keys() & set(FOR_READING) and "in Slicer" not in message:
         sentences.append(_("In Slicer, load it with Add Data or Add DICOM Data, and then choose it here."))
     if options.keys() & set(FOR_UNITS):
         sentences.append(
