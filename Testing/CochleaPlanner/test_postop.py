@@ -46,9 +46,13 @@ def test_every_array_is_found_in_order_with_no_click(name):
     assert (found.modiolar_distance_mm < 0.5) == is_curled
 
 
-@pytest.mark.parametrize(("name", "inward"), [("slim-modiolar", False), ("flex24", True)])
-def test_a_folded_tip_is_found_in_its_order(name, inward):
-    scan, contacts, _ = an_implant(0, name, lambda axis, _: implants.folded(axis, 4.0, 0.75, inward))
+@pytest.mark.parametrize(
+    ("name", "length_mm", "inward"),
+    # The last turns back without a sharp bend between contacts, and its tip lies beside the sixth.
+    [("slim-modiolar", 4.0, False), ("flex24", 4.0, True), ("flex28", 5.7, True)],
+)
+def test_a_folded_tip_is_found_in_its_order(name, length_mm, inward):
+    scan, contacts, _ = an_implant(0, name, lambda axis, _: implants.folded(axis, length_mm, 0.75, inward))
     found = find_postop(scan, name)
     assert found.tip_fold_over and errors_mm(found, contacts).max() < 0.33
     assert "is folded over" in sentences.headline(found) and sentences.level(found) == "doubtful"

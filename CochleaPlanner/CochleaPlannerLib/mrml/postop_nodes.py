@@ -20,9 +20,9 @@ from ..postop.files import postop_from_json, postop_to_json
 from ..postop.placing import Postop, placed
 from . import anatomy_views
 from .anatomy_logic import AnatomyLogic
-from .postop_watcher import ATTRIBUTE, watch_contacts
 
-SCAN, _CONTACTS, _WINDOW = "postop_scan", "postop.contacts", "postop.window"
+SCAN = "postop_scan"
+LISTS = _CONTACTS, _WINDOW = "postop.contacts", "postop.window"
 _STEP = "postop"
 _FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # from a picture's pixels to RAS, as Slicer loads it
 _MOVED = "Contacts or the round window were moved after they were found."
@@ -88,15 +88,13 @@ def store(logic: AnatomyLogic, postop: Postop, in_pixels_of: slicer.vtkMRMLScala
             node.SetNthControlPointLabel(index, label)
         node.SetFixedNumberOfControlPoints(True)
         node.SetAndObserveTransformNodeID(parent_id)
-        node.SetAttribute(ATTRIBUTE, "1")
     logic.state.set("postop", postop_to_json(postop))
     _fill_table(logic, postop)
-    watch_contacts()
 
 
 def current(logic: AnatomyLogic) -> Postop | None:
     """With the contacts and the round window where their Markups are now."""
-    stored, lists = logic.state.get("postop"), [logic.state.reference(role) for role in (_CONTACTS, _WINDOW)]
+    stored, lists = logic.state.get("postop"), [logic.state.reference(role) for role in LISTS]
     if stored is None or None in lists:
         return None
     found = postop_from_json(stored, "The scene's contacts")
@@ -125,7 +123,7 @@ def current(logic: AnatomyLogic) -> Postop | None:
 
 def remove(logic: AnatomyLogic) -> None:
     logic.state.set("postop", None)
-    for role in (_CONTACTS, _WINDOW, "postop.table", "postop.transform", "postop.scan"):
+    for role in (*LISTS, "postop.table", "postop.transform", "postop.scan"):
         logic.removeOutput(role)
 
 

@@ -5,13 +5,15 @@ import slicer
 from CochleaCommonLib.mrml.host import current_scene
 from CochleaCommonLib.mrml.observers import Observers, marked_nodes
 
-ATTRIBUTE = "CochleaPlanner.Postop"
+_ATTRIBUTE = "CochleaPlanner.Postop"
 
 
-def watch_contacts() -> None:
+def watch_contacts(*new: slicer.vtkMRMLNode) -> None:
     """Start watching, or take in new lists."""
+    for node in new:
+        node.SetAttribute(_ATTRIBUTE, "1")
     _scene_observers.keep([current_scene()])
-    _list_observers.keep(marked_nodes("vtkMRMLMarkupsFiducialNode", ATTRIBUTE))
+    _list_observers.keep(marked_nodes("vtkMRMLMarkupsFiducialNode", _ATTRIBUTE))
 
 
 def _moved(node: slicer.vtkMRMLNode, event: str) -> None:

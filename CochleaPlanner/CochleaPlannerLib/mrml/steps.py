@@ -30,6 +30,7 @@ from ..imaging.labelmaps import mask_cuts, mask_surface
 from ..imaging.volumes import MARGIN_MM
 from . import diameters, landmark_list, postop_nodes, segments
 from .anatomy_logic import AnatomyLogic
+from .postop_watcher import watch_contacts
 
 
 class _OnAnatomy(SceneStep[AnatomyLogic, Case]):
@@ -242,3 +243,4 @@ class PostopInScene(_OnAnatomy):
         if self._scan is None and case.later is not None:
             postop_nodes.set_scan(self.logic, case.later)
         postop_nodes.store(self.logic, given(case.postop), self._scan)
+        watch_contacts(*map(self.logic.state.reference, postop_nodes.LISTS))

@@ -42,8 +42,9 @@ class Track:
 
     @property
     def is_whole(self) -> bool:
-        """Whether each contact lies on metal."""
-        return bool(self.heights.min() > 0.22 * np.median(self.heights))
+        """Whether each contact lies on metal. In a row that lacks one, the last lies on the dimmer lead."""
+        is_on_lead = self.found.beads.beaded and self.heights[-1] < 0.5 * self.heights[-4:-1].min()
+        return bool(self.heights.min() > 0.22 * np.median(self.heights) and not is_on_lead)
 
     @property
     def is_plain(self) -> bool:

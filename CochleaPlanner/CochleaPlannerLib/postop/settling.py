@@ -45,7 +45,11 @@ def settled(
     best = fitted(best, voxels, 3)
     others, seen = [*starts[1:], *_folds(best, voxels)], list[Beads]()
     for _ in range(_MOST_CHANGES):
-        changes = [nodes for nodes in (*others, *_changes(best, voxels)) if len(nodes) > best.count + 1]
+        changes = [
+            nodes
+            for nodes in (*others, *_changes(best, voxels))
+            if len(nodes) > best.count + 1 and np.diff(nodes, axis=0).any(axis=1).all()  # none twice
+        ]
         tried = sorted((fitted(_even(best, nodes), voxels, 2) for nodes in changes), key=whole_cost)
         found = [
             fitted(one, voxels, 8) for one in tried[: 2 + bool(others)] if _cost(one) < 1.3 * best.cost + 10
@@ -65,10 +69,15 @@ def _even(beads: Beads, nodes_mm: Array) -> Beads:
 
 
 def _cost(beads: Beads) -> float:
-    """Two contacts in one place would explain a bright one, but cannot be. Turns lie further apart still."""
+    """Two contacts in one place would explain a bright one, but cannot be. Turns lie further apart still.
+
+    Two turns run the same way, and the two limbs of a long fold against each other.
+    """
     pairs = KDTree(beads.nodes_mm).query_pairs(_TURNS_MM, output_type="ndarray")
     apart = np.linalg.norm(np.diff(beads.nodes_mm[pairs], axis=1)[:, 0], axis=1)
-    is_other_turn = np.ptp(pairs, axis=1) * beads.pitches_mm.mean() > 1.3 * FOLD_WITHIN_MM
+    along = np.ptp(pairs, axis=1) * beads.pitches_mm.mean()
+    is_against = np.gradient(beads.nodes_mm, axis=0)[pairs].prod(axis=1).sum(axis=1) < 0
+    is_other_turn = along > np.where(is_against, 2, 1.3) * FOLD_WITHIN_MM
     return beads.cost + 30 * np.count_nonzero(
         (apart < _TOUCHING_MM) | (is_other_turn & (beads.beaded | (apart < 0.6)))
     )

@@ -17,6 +17,7 @@ _OUTSIDE_MM = 30.0
 _OFF_PATH_MM, _OUTSIDE_WEIGHT = 0.2, 0.05  # the spread of a contact about that path; outside it is far more
 _ONWARD_MM = 3.0
 _HAIRPIN, _ACROSS_FOLD = -0.85, 0.55  # the cosine of its turn; a wide pitch's share that is left across it
+_AGAINST = -0.5  # the cosine between a fold's two limbs, at its tip
 _ALIKE_MM = 3.0  # the length over which those departures are alike
 _SIZE_SD, _SIZES = 0.07, np.linspace(0.82, 1.18, 7)
 _SHORT_MM = (0.5, 1.0)  # by which an insertion usually stops before its marker, and the spread of that
@@ -100,4 +101,13 @@ def folded_contacts(points: Array) -> int:
     cosines = np.sum(unit(chords[:-reach]) * unit(chords[reach:]), axis=1)[:third]
     if reach < 3 and lengths[:third].min() < _ACROSS_FOLD * np.median(lengths):
         return int(lengths[:third].argmin()) + 1
-    return int(cosines.argmin()) + (reach + 1) // 2 if cosines.min() < _HAIRPIN else 0
+    if cosines.min() < _HAIRPIN:
+        return int(cosines.argmin()) + (reach + 1) // 2
+    # Wide contacts may show no sharp turn, but then the tip lies beside the array and points the other way.
+    places = np.arange(2, min(2 * third, len(chords)), 0.25)
+    apart = np.linalg.norm(
+        curves.interpolate(places, np.arange(0.0, len(points)), points) - points[0], axis=1
+    )
+    beside = places[apart.argmin()]
+    is_against = unit(chords[0]) @ unit(chords[int(beside) - 1]) < _AGAINST
+    return int(beside / 2) + 1 if is_against and apart.min() < _ACROSS_FOLD * np.median(lengths) else 0
