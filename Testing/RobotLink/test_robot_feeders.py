@@ -149,6 +149,8 @@ def test_a_watch_sends_nothing_and_sounds_its_alarm_in_time(
     assert (summary["outcome"], summary["stop_confirmed"]) == (outcome, None)
     alarm = next(row for row in rows_of(tmp_path / "run/events.csv") if row["event"] == outcome)
     assert 10 < float(alarm["advance_mm"]) < 11.5 and a_simulated_clock.bench.advance_mm > 13.9
+    if outcome == "force_rise":
+        assert summary["advance_mm"] == pytest.approx(14, abs=0.1), "Also what was fed over the limit"
     lines = re.findall(
         r"^([\d.]+) mm, (\d+)° predicted; ([\d.]+) mN, band [\d.]+ to [\d.]+; ([\d.]+) mm left", said, re.M
     )

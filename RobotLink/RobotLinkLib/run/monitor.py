@@ -174,7 +174,8 @@ class Monitor(RunState):
                 if cause := self.guard.check_sample(readings, case.way_out_mN if case else None):
                     self._wild_force = cause
                     self.stop(cause)
-                self.measurement.add(readings, filtered, State.STOPPED if cause else state)
+                # One sample over the limit may be wild. After more of them, a watched feed can still go on.
+                self.measurement.add(readings, filtered, State.STOPPED if cause and wild is None else state)
         self.taring.add(reading, now)
         inserting = state == State.INSERTING or (self.motion and self.motion.state == State.INSERTING)
         predicted = self.guard.band.total_mN(readings.travel_mm) if inserting else math.nan
