@@ -6,17 +6,8 @@ import pytest
 # The longest files start first, so that no worker is left alone with one at the end.
 _LONGEST = (
     *("packaging", "segmentation", "robot_panel", "batch", "stream_command", "case_panel", "robot_bridges"),
-    *(
-        "postop_case",
-        "postop",
-        "one_pipeline",
-        "whole_case",
-        "verdicts",
-        "every_panel",
-        "robot_hazards",
-        "console_recipes",
-        "promises",
-    ),
+    *("postop_case", "postop", "one_pipeline", "whole_case", "verdicts", "every_panel", "robot_hazards"),
+    *("robot_surgery", "robot_feeders", "console_recipes", "promises"),
 )
 
 

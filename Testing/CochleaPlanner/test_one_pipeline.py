@@ -125,7 +125,8 @@ def test_a_request_that_names_a_scenario_is_planned_under_it(the_run, own):
 def test_without_its_manifest_every_file_of_a_folder_is_still_known(a_case, tmp_path, capfd):
     listed = {name: record.files for name, record in read_manifest(a_case).items()}
     assert {name: record.files for name, record in taken_over(a_case).items()} == listed
-    assert listed.keys() == RECORDED.keys() - {"given", "landmarks", "segment", "simulate", "bench", "stream"}
+    not_run = {"given", "landmarks", "segment", "simulate", "bench", "stream", "postop"}
+    assert listed.keys() == RECORDED.keys() - not_run
     (a_case / "manifest.json").write_text('{"format": "cochlea')
     assert command("mean", "--side", "right", "--out", a_case) == 0
     assert "Warning: manifest.json was damaged" in capfd.readouterr().err

@@ -198,11 +198,9 @@ def test_at_a_terminal_each_motion_waits_for_its_word(tmp_path):
         wait_until_inserting(tmp_path / "run", 0.1)
         os.write(keyboard, b"p\nr\n\n")
         assert planner.exit_code() == 3
-    assert [row["event"] for row in rows_of(tmp_path / "run/events.csv")][-3:] == [
-        "pause",
-        "resume",
-        "operator",
-    ]
+    # Stopped so near the start, the bench's hand may already give the touch for another insertion.
+    events = [row["event"] for row in rows_of(tmp_path / "run/events.csv") if row["event"] != "touch"]
+    assert events[-3:] == ["pause", "resume", "operator"]
     os.close(keyboard)
     os.close(terminal)
 
