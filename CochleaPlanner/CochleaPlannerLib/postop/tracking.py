@@ -36,6 +36,8 @@ def track(metal: Metal, electrode: Electrode) -> Settled | None:
     first, *others = (
         _nodes(one.points_mm, relief, pitches) for one in chains if one.cost < chains[0].cost + _CLOSE_SECOND
     )
+    if len(first) <= len(electrode.contacts_mm):  # a row that zigzags is too short once it is smooth
+        return None
     return settled(
         [first, *(_spliced(one, first) for one in others)],
         pitches,
