@@ -103,6 +103,12 @@ def test_a_wrong_array_is_refused_and_the_right_one_named(true, named):
         find_postop(an_implant(0, true)[0], named)
 
 
+def test_a_clipped_line_of_metal_does_not_pass_for_wide_contacts():
+    scan = an_implant(0, "slim-straight", short_mm=3.0, voxel_mm=0.35)[0]
+    with pytest.raises(InputError, match="one unbroken line"):
+        find_postop(sitk.Clamp(scan, upperBound=3071), "flex28")
+
+
 def test_what_cannot_be_answered_is_refused():
     ct, scan = an_ear(0)[0], an_implant(0, "flex24")[0]
     for message, arguments, keywords in (

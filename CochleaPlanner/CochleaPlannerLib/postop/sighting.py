@@ -20,6 +20,7 @@ from .naming import MOST_STRETCH, Track, pitch_mm, rivals, tracked
 
 _PLACES, _OTHER_EAR_MM = 6, 30.0
 _COARSE_MM, _TOO_COARSE_MM = 0.65, 1.05  # slices
+_WIDE_MM, _FINE_MM = 1.6, 0.45  # a pitch that showed in every simulated scan with such voxels
 # Gains in cost by which another array is the one, and may be. One whose beads do not show needs more.
 _OTHER_ARRAY, _UNSEEN_OTHER, _MAYBE_OTHER = 8.0, 25.0, -3.0
 _OFF_PATH_MM, _UNCOILED_MM = 0.6, 1.5
@@ -90,7 +91,7 @@ def _sighted_in(metal: Metal, electrode: Electrode) -> Sighting | None:
     guesses = guessed(masked, metal, own.windings)
     if not own.shows_beads and guesses.correlation < _BARE_TUBE:
         return None
-    doubts = [naming, image_verdict(metal.scan)]
+    doubts = [naming, _judge_beads(metal, own), image_verdict(metal.scan)]
     if own.windings[0].off_path_mm > _OFF_PATH_MM or not own.is_whole:
         doubts.append(doubt("Some contacts lie oddly or hardly show; check each on the scan."))
     if (slices := max(metal.scan.GetSpacing())) > _COARSE_MM:
@@ -110,6 +111,19 @@ def _judge_name(metal: Metal, named: Electrode, own: Track | None) -> Verdict | 
         )
     as_well = f'The metal fits "{other.electrode.name}" about as well; check the array\'s name.'
     return doubt(as_well) if gain > _MAYBE_OTHER else None
+
+
+def _judge_beads(metal: Metal, own: Track) -> Verdict | None:
+    """A row of wide contacts can be laid along any tube of metal, so they must show apart."""
+    if own.shows_beads or not own.found.beads.beaded:
+        return None
+    merged = (
+        f'The metal is one unbroken line, but "{own.electrode.name}" has {_layout(own.electrode)}, which '
+        "should show apart; check the array's name, or export the scan with its full grey scale."
+    )
+    if pitch_mm(own.electrode) > _WIDE_MM and max(metal.scan.GetSpacing()) < _FINE_MM:
+        raise InputError(merged)
+    return doubt(merged)
 
 
 def _layout(electrode: Electrode) -> str:
