@@ -50,10 +50,10 @@ def test_a_stream_that_no_longer_measures_is_stopped_before_the_limit(fault, out
     assert desk.bench.peak_force_mN < 70
 
 
-@pytest.mark.parametrize("fault", ["unplugged", "weak", "reversed", "axes"])
-def test_a_sensor_that_does_not_feel_the_planned_force_is_stopped(fault):
+@pytest.mark.parametrize("fault, most_mN", [("unplugged", 10), ("weak", 10), ("reversed", 10), ("axes", 15)])
+def test_a_sensor_that_does_not_feel_the_planned_force_is_stopped(fault, most_mN):
     desk = a_desk(a_guided_plan(), f"sensor-{fault}@0")
-    assert desk.insert().outcome == "sensor_implausible" and desk.bench.peak_force_mN < 15
+    assert desk.insert().outcome == "sensor_implausible" and desk.bench.peak_force_mN < most_mN
 
 
 def test_a_quiet_sensor_that_freezes_is_stopped_once_the_plans_force_rises():

@@ -199,8 +199,9 @@ def test_at_a_terminal_each_motion_waits_for_its_word(tmp_path):
         os.write(keyboard, b"p\nr\n\n")
         assert planner.exit_code() == 3
     # Stopped so near the start, the bench's hand may already give the touch for another insertion.
-    events = [row["event"] for row in rows_of(tmp_path / "run/events.csv") if row["event"] != "touch"]
-    assert events[-3:] == ["pause", "resume", "operator"]
+    events = [row["event"] for row in rows_of(tmp_path / "run/events.csv")]
+    ending = ["pause", "resume", "operator"]
+    assert events[-3:] == ending or events[-4:] == [*ending, "touch"]
     os.close(keyboard)
     os.close(terminal)
 
