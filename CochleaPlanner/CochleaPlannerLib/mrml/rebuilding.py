@@ -76,17 +76,14 @@ def rebuild(
 def rebuild_postop(folder: Path, records: dict[str, Record], after: Case | None) -> list[str]:
     """Put the folder's contacts into the scene. Returns a sentence if they are left out."""
     logic, step = AnatomyLogic(), scene_step(POSTOP.name)
-    stored = read_json(folder / FILES[0]) if FILES[0] in records.get(POSTOP.name, Record()).files else None
-    postop = None if stored is None else postop_from_json(stored, str(folder / FILES[0]))
-    if postop is None or Fields(stored, "", None).text("lumen_digest", None) != lumen_digest(
-        InsertionSimLogic().lumen()
-    ):
+    if FILES[0] not in records.get(POSTOP.name, Record()).files:
         postop_nodes.remove(logic)
-        return (
-            []
-            if postop is None
-            else ["The contacts in postop.json were found before this lumen; run `postop` again."]
-        )
+        return []
+    stored = read_json(folder / FILES[0])
+    postop = postop_from_json(stored, str(folder / FILES[0]))
+    if Fields(stored, "", None).text("lumen_digest", None) != lumen_digest(InsertionSimLogic().lumen()):
+        postop_nodes.remove(logic)
+        return ["The contacts in postop.json were found before this lumen; run `postop` again."]
     if after is not None:
         step.adopt(after)
     elif (

@@ -16,7 +16,7 @@ from CochleaCommonLib.stamps import image_verdict
 from CochleaCommonLib.verdict import doubt, worst
 
 from ..anatomy.cochlea_model.bony_wall import round_window
-from ..anatomy.cochlea_model.patch import LPS, SPACING_MM, Patch, covers, patch_of
+from ..anatomy.cochlea_model.patch import AIR_HU, LPS, SPACING_MM, Patch, covers, patch_of
 from ..anatomy.cochlea_model.patency import through_closures
 from ..anatomy.cochlea_model.quality import DOUBTFUL, judge
 from ..anatomy.cochlea_model.registration import Registration, register
@@ -74,7 +74,7 @@ def _sightings(
 
 def _places(before: sitk.Image, near_mm: Array | None) -> Iterator[tuple[Array, bool]]:
     """Each with whether the fluid is bright. Only a CT has values as low as air's Hounsfield units."""
-    kinds = [False] if sitk.GetArrayViewFromImage(before)[::3, ::3, ::3].min() < -500 else [True, False]
+    kinds = [False] if sitk.GetArrayViewFromImage(before)[::3, ::3, ::3].min() < AIR_HU else [True, False]
     if near_mm is not None and covers(before, near_mm):
         yield from ((near_mm, bright) for bright in kinds)
     lists = [[(place, bright) for _, place in likely_places(before, bright, _PLACES)] for bright in kinds]

@@ -22,6 +22,7 @@ from ..devices.igtl.messages import NEWTON, Code, Fiducial, Message, Points, Sen
 from ..devices.igtl.wire import encode
 from ..devices.robot_side import RobotSide
 from ..motion.routes import advance_mm, aims_at_entrance, backed_off
+from ..motion.second_axis import Strokes
 from ..settings import FORCE
 from .phantom import Phantom
 from .rig import Arm, LoadCell, Rig
@@ -147,8 +148,8 @@ class Bench:
         advance = float(np.interp(travel, plan.travel_mm, plan.advance_mm))
         self.arm.enable(protocol.Arming(math.inf, PERIOD_S, 2 * self._pedal_mm_s, 1.0))
         self.arm.move_to(backed_off(self.rig.parked, -advance))
-        if plan.support_mm is not None:
-            self.arm.move_support_to(advance - float(np.interp(travel, plan.travel_mm, plan.support_mm)))
+        if (stroke := Strokes(plan).at(travel)) is not None:
+            self.arm.move_support_to(stroke)
         if travel > plan.travel_mm[-1]:
             self._pedal_at = math.inf
 
