@@ -108,6 +108,7 @@ set(MODULE_PYTHON_SCRIPTS
   InsertionSimLib/studies/first_contact.py
   InsertionSimLib/studies/friction_search.py
   InsertionSimLib/studies/ime.py
+  InsertionSimLib/studies/pre_curved_logs.py
   InsertionSimLib/studies/summaries.py
   InsertionSimLib/studies/tonotopy.py
   )

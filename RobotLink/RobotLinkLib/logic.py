@@ -1,6 +1,5 @@
 """Robot Link for the panel and the console. The control loop itself runs in a child process."""
 
-import contextlib
 import dataclasses
 import logging
 import tempfile
@@ -30,7 +29,7 @@ from .motion.registration import Registration
 from .motion.setup_file import add_check, read_setup, setup_from_json, setup_to_json, with_check
 from .mrml import live_view
 from .run.operator_messages import aim_text
-from .run.session import Devices
+from .run.session import Devices, lumen_of
 from .run.session_process import SessionProcess, Snapshot
 from .run.states import Reason, SafetyStop, State, Stop
 from .settings import CorrectionLaw, Limits, Options, StreamSettings
@@ -226,7 +225,9 @@ class RobotLinkLogic(ModuleLogic):
         stored = self.state.settings
         options = Options(settings=stored(StreamSettings), limits=stored(Limits), law=stored(CorrectionLaw))
         RobotLinkLogic.lastWords = None
-        lumen = _lumen_of(plan, peers)
+        lumen = lumen_of(
+            plan, (lambda: peers.lumen) if isinstance(peers, VirtualBench) else InsertionSimLogic().lumen
+        )
         link, scene = SessionProcess(plan, options, peers, Path(folder), lumen), current_scene()
         is_arm, planned = options.settings.rig == "arm", InsertionSimLogic().currentPlan()
         RobotLinkLogic._live = _Live(
@@ -323,15 +324,6 @@ class RobotLinkLogic(ModuleLogic):
         if self._live is None:
             raise InputError("There is no link; connect to a robot or to the virtual bench first.")
         return self._live
-
-
-def _lumen_of(plan: Plan, peers: Devices | VirtualBench) -> Lumen | None:
-    with contextlib.suppress(InputError):
-        plan.check_lumen(
-            lumen := peers.lumen if isinstance(peers, VirtualBench) else InsertionSimLogic().lumen()
-        )
-        return lumen
-    return None
 
 
 def _scenes_plan() -> Plan:

@@ -68,6 +68,11 @@ def test_under_a_light_load_both_sensitivities_are_a_cantilevers(sensitivity):
     assert insertion.lateral_sensitivity[-1, 0, 2] == pytest.approx(stiffness * 10, rel=0.03)
 
 
+def test_a_tool_that_may_not_tilt_does_not_roll_either(a_lumen):
+    poses = simulate(a_lumen, steering=SteeringLaw(max_tilt_deg=0)).base_poses
+    assert np.ptp(poses[:, :3, :3], axis=0).max() < 1e-9
+
+
 def test_straightening_goes_deeper_where_buckling_limits_the_depth(a_lumen):
     plain, straightened = (
         simulate(a_lumen, settings=Settings(friction=0.5), steering=SteeringLaw(straightening=weight))

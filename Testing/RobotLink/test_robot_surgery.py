@@ -10,7 +10,11 @@ import numpy as np
 import pytest
 
 from CochleaCommonLib.errors import InputError
+from InsertionSimLib.files.force_log.reading import read_force_logs
 from InsertionSimLib.files.plan_file import write_plan
+from InsertionSimLib.mechanics.kernels.records import FORCE
+from InsertionSimLib.mechanics.settings import Settings
+from InsertionSimLib.studies.calibration import calibrate
 from LumenFitLib.lumen_file import write_lumen
 from RobotLinkLib.bench.settings import VirtualBench
 from RobotLinkLib.devices.igtl.messages import MILLINEWTON, Sensor
@@ -18,10 +22,10 @@ from RobotLinkLib.devices.protocol import Command
 from RobotLinkLib.motion.setup_file import write_setup
 from RobotLinkLib.run.operator_messages import blind_text, motion_text
 from RobotLinkLib.run.states import Reason, Stop
-from RobotLinkLib.run.summary import warnings_of
+from RobotLinkLib.run.summary import warnings_of, write_results
 from studies import robot_campaign, robot_real_logs
 from support.robot import a_desk, rows_of, run, summary_in, zero_files
-from support.robot_plans import a_mean_lumen, a_surgical_plan
+from support.robot_plans import SUPPORT_DEPTHS_MM, a_mean_lumen, a_surgical_plan
 from support.simulated_clock import ROBOT, SENSOR, a_simulated_clock  # noqa: F401
 
 BY_HAND = Stop(Reason.OPERATOR, "Stopped by hand.")
@@ -171,6 +175,27 @@ def test_real_drift_at_the_scenarios_speed_is_no_stop_and_is_taken_off(seed, dep
     assert any("drifted by 0.0" in warning for warning in warnings_of(desk.controller))
 
 
+def test_after_a_slow_run_the_drift_is_a_new_zero_and_a_load_is_not():
+    desk = a_lab(speed=SLOW, limits={"force_limit_mN": 50})
+    desk.bench._cell.drift_mN_s = np.array([0.14, 0, 0])
+    desk.start_inserting().until(lambda: desk.bench.advance_mm > 2)
+    desk.controller.pause()
+    desk.rest(90)  # stands for the rest of the way, and makes 18 mN of drift in all
+    desk.controller.start("retract")
+    desk.finish()
+    add_load(desk, lambda _: -36)
+    desk.rest(0.5)
+    desk.tare()
+    assert "away from this case's zero" in desk.controller.taring.refusal
+    add_load(desk, lambda _: 36)
+    desk.rest(0.5)
+    desk.tare()
+    add_load(desk, lambda advance: 50 * max(advance - 1, 0))
+    desk.move("insert")
+    assert desk.controller.measurement.outcome == "force_rise"
+    assert desk.controller.measurement.peak_force_mN == pytest.approx(desk.bench.force_mN[0], abs=4)
+
+
 def test_drift_hides_no_force_from_the_limit():
     desk = a_lab("obstacle@9", speed=SLOW, limits={"harmless_mN": 1e3, "force_limit_mN": 40})
     desk.bench._cell.drift_mN_s = np.array([-0.1, 0, 0])
@@ -187,6 +212,13 @@ def test_a_rough_phantom_goes_on_with_a_warning_and_an_obstacle_does_not():
     assert rough.controller.state == "retracting" and rough.controller.measurement.peak_force_mN > 140
     assert any("above the plan's band" in warning for warning in warnings_of(rough.controller))
     assert blocked.insert().outcome == "force_rise" and blocked.bench.peak_force_mN < 70
+
+
+def test_a_force_that_sounded_an_alarm_is_not_said_to_grow_like_a_real_one():
+    desk = a_lab("obstacle@17", rig="watch").prepare()
+    desk.until(lambda: desk.bench.advance_mm > 20.5)
+    assert desk.controller.alarms[0].reason == "force_rise"
+    assert not any("no faster" in warning for warning in warnings_of(desk.controller))
 
 
 @pytest.mark.parametrize(
@@ -250,6 +282,55 @@ def test_a_pre_curved_plan_runs_on_two_axes_with_the_planned_force(a_simulated_c
     poses = [row for row in rows_of(tmp_path / "poses.csv") if row["kind"] == "reported" and row["stroke_mm"]]
     ends = np.array([float(row["advance_mm"] or 0) - float(row["stroke_mm"]) for row in poses])
     assert (ends.max(), ends[-1]) == pytest.approx((plan.support_mm.max(), -1), abs=0.07)  # one target's step
+
+
+def under_the_phantom(desk):
+    """The sensor feels the wall's force, where the bench's feels that of the array's holder."""
+    phantom, follow = desk.bench.phantom, desk.bench.phantom._follow
+
+    def following(simulator, *move):
+        follow(simulator, *move)
+        step = simulator._last
+        phantom.force_mN = -step.nodes[-1, :, FORCE : FORCE + 3].sum(axis=0) @ step.base_poses[-1, :3, :3]
+
+    phantom._follow = following
+    return desk
+
+
+@pytest.mark.parametrize("array, rig", [("slim-modiolar", "feeder"), ("contour-advance", "arm")])
+def test_the_logs_of_a_pre_curved_array_give_back_the_benchs_friction(tmp_path, capsys, array, rig):
+    desk = a_lab(array=array, rig=rig, friction=0.17, stiffness=1.2, pose_noise_mm=0.015, folder=tmp_path)
+    assert (under_the_phantom(desk) if rig == "arm" else desk).insert().outcome == "completed"
+    desk.logs.close()
+    write_results(desk.controller, None, {"yaw_deg": 0.0, "pitch_deg": 0.0}, tmp_path)
+    write_lumen(a_mean_lumen(), tmp_path / "lumen.json")
+    page = (tmp_path / "run.html").read_text()
+    advised = re.search("<code>cochleaplanner calibrate lumen.json force_by_advance.csv (.*) --out", page)[1]
+    log = tmp_path / ("measured.csv" if rig == "arm" else "force_by_advance.csv")
+    fit = ["calibrate", tmp_path / "lumen.json", log, "--step", 0.1, "--out", tmp_path / "fit"]
+    assert run(*fit) == 2 and "name that array" in capsys.readouterr().err
+    assert run(*fit, *advised.split(), "--zero", "contact") == 2 and "--zero MM" in capsys.readouterr().err
+    assert run(*fit, *advised.split()) == 0
+    fitted, said = summary_in(tmp_path / "fit"), capsys.readouterr().out
+    assert fitted["friction"] == pytest.approx(0.17, abs=0.02)
+    assert fitted["stiffness_factor"] == pytest.approx(1.2, abs=0.08)
+    assert ("under the phantom" in said) == (rig == "arm") and f"{SUPPORT_DEPTHS_MM[array]} mm past" in said
+    assert said.startswith("These logs do not determine") == (rig == "arm") == (not fitted["separable"])
+
+    # With the zero of the depth a little off, the fit moves far, and its deviation has to cover that.
+    (shifted,) = read_force_logs(log, zero_mm=0.3)
+    erring = calibrate(a_mean_lumen(), [shifted], a_surgical_plan(array).electrode, Settings(step_mm=0.1))
+    assert abs(erring.friction - 0.17) < 2 * erring.friction_sd
+
+
+@pytest.mark.parametrize("array", ["slim-modiolar", "contour-advance"])
+def test_a_pre_curved_arrays_lateral_force_must_show_wherever_the_sensor_is(array):
+    sound = under_the_phantom(a_lab(array=array, rig="arm", depth_mm=-1))
+    assert sound.insert().outcome == "completed"
+    loose = a_lab("sensor-unplugged@-9", array=array, rig="arm").prepare()
+    assert "the whole insertion. A pre-curved array's force need not rise" in blind_text(loose.controller)
+    assert loose.insert().outcome == "sensor_implausible" and loose.bench.advance_mm < 12
+    assert "nothing checks for too little" in blind_text(a_lab(array=array).prepare().controller)
 
 
 @pytest.mark.parametrize("at_mm", [2, 16.39])

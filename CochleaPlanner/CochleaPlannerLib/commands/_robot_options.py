@@ -3,7 +3,6 @@
 import argparse
 import math
 import sys
-from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -19,8 +18,6 @@ from ._bench_options import add_bench_options, bench_settings_from, rig_from, vi
 from ._options import Commands, add_out, add_parameters, parameters_from
 
 if TYPE_CHECKING:
-    from InsertionSimLib.mechanics.results import Plan
-    from LumenFitLib.lumen import Lumen
     from RobotLinkLib.motion.frames import Setup
 
 
@@ -105,17 +102,19 @@ def run_on_robot(
     """The summary, and the setup as it is at the end."""
     _check_choices(arguments)
     from InsertionSimLib.files.plan_file import read_plan
+    from LumenFitLib.lumen_file import read_lumen
     from RobotLinkLib.bench.rig import Rig
     from RobotLinkLib.devices.igtl.endpoint import Address
     from RobotLinkLib.motion.setup_file import read_setup
     from RobotLinkLib.run.operator_messages import aim_text
     from RobotLinkLib.run.procedure import run_motions
-    from RobotLinkLib.run.session import Devices, Session
+    from RobotLinkLib.run.session import Devices, Session, lumen_of
 
     from ._terminal import Terminal
 
     plan, options = read_plan(arguments.plan), _options_from(arguments, settings)
-    is_arm, lumen = options.settings.rig == "arm", _lumen_of(plan, arguments)
+    lumen = lumen_of(plan, partial(read_lumen, arguments.virtual or arguments.plan.with_name("lumen.json")))
+    is_arm = options.settings.rig == "arm"
     if arguments.virtual:
         virtual = virtual_bench_from(arguments, arguments.virtual)
         session = Session(plan, options, virtual, arguments.out, lumen)
@@ -151,16 +150,6 @@ def _has_terminal() -> bool:
 
 def _show_in_place(text: str) -> None:
     print(f"\r{' ' * 79}\r{text}", end="", flush=True)
-
-
-def _lumen_of(plan: "Plan", arguments: argparse.Namespace) -> "Lumen | None":
-    """The bench's, or the one in the plan's folder, if the plan was made for it."""
-    from LumenFitLib.lumen_file import read_lumen
-
-    with suppress(InputError):
-        plan.check_lumen(lumen := read_lumen(arguments.virtual or arguments.plan.with_name("lumen.json")))
-        return lumen
-    return None
 
 
 def _note_in_folder(arguments: argparse.Namespace, options: Options) -> None:

@@ -23,6 +23,8 @@ def register(commands: Commands) -> None:
     flags.add_scenario_option(parser, "the array, support, speed and force limit to start from")
     conditions = {"guide_gap_mm": "--guide-gap", "speed_mm_s": "--speed", "force_limit_mN": "--force-limit"}
     add_parameters(parser, Settings, conditions)
+    group = parser.add_argument_group("pre-curved arrays (a robot's log gives the support's depth)")
+    add_parameters(group, Settings, {"support_depth_mm": "--support-depth", "roll_deg": "--roll"})
     flags.add_log_options(parser)
     flags.add_solver_options(parser)
     parser.set_defaults(unchosen_arrays=(None,))

@@ -10,13 +10,21 @@ from .electrode_file import write_electrode
 from .result_files import summary_of, write_trace
 from .scenario_file import write_scenario
 
+_UNDETERMINED = (
+    "These logs do not determine the friction and the stiffness, since a pre-curved array's force depends "
+    "more on its depth and roll. The best fit below holds only for an exact set-up, so take the friction "
+    "from a straight array if you can."
+)
+
 
 def describe_calibration(calibration: Calibration) -> list[str]:
     def percent(error: float | None) -> str:
         return "none above the noise" if error is None else f"{error:.1f}%"
 
     modulus, (start, end) = calibration.electrode.young_modulus_mpa, calibration.range_mm
+    undetermined = calibration.electrode.support is not None and not calibration.separable
     return [
+        *([_UNDETERMINED] if undetermined else []),
         f"Friction {calibration.friction:.3f} ± {calibration.friction_sd:.3f}, "
         f"Young's modulus {modulus:.3g} ± {calibration.modulus_sd_mpa:.2g} MPa "
         f"(one standard deviation; correlation {calibration.correlation:.2f}).",
@@ -60,13 +68,12 @@ def calibration_figure(calibration: Calibration) -> Any:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4), layout="constrained")
-    axes, run = figure.subplots(), calibration.insertion
-    axial_only = all(log.axial_only for log in calibration.logs)
+    axes = figure.subplots()
     for number, log in enumerate(calibration.logs, 1):
         axes.plot(log.depth_mm, log.force_mN, ".", markersize=4, label=f"Log {number}")
-    axes.plot(run.advance_mm, run.sensed_mN(axial_only), "k", label=f"Model, μ = {calibration.friction:.2f}")
+    axes.plot(*calibration.model, "k", label=f"Model, μ = {calibration.friction:.2f}")
     axes.axvspan(*calibration.range_mm, color="0.93", zorder=0, label="Fitted range")
-    axes.set(xlabel="Advance (mm)", ylabel="Axial force (mN)" if axial_only else "Total force (mN)")
+    axes.set(xlabel="Advance (mm)", ylabel=calibration.force_label)
     axes.legend(loc="upper left")
     return figure
 

@@ -78,8 +78,11 @@ class Solver:
     def steer_by(self, law: SteeringLaw) -> None:
         """From now on a target gives only the distance to the entrance, and the law the direction."""
         cantilever = 3 * self.rod.bending_stiffness / self.rod.length_mm**2
+        axis = local_direction(law.centre_yaw_deg, law.centre_pitch_deg)
+        # With no room to tilt, the law would only roll the tool, which gains nothing and a feeder cannot do.
+        held = law.max_tilt_deg == 0 and np.allclose(self.nodes["rotation"][0, :, 0], axis, rtol=0, atol=1e-6)
         for name, value in {
-            "steered": True,
+            "steered": not held,
             "lagged": law.sensitivity == "lagged",
             "gain": law.gain_per_mm,
             "steering_damping": law.damping * cantilever,
@@ -88,7 +91,7 @@ class Solver:
             "bending_stiffness": self.rod.bending_stiffness,
             "max_turn": math.radians(law.max_turn_deg_per_mm),
             "max_tilt": math.radians(law.max_tilt_deg),
-            "tilt_axis": local_direction(law.centre_yaw_deg, law.centre_pitch_deg),
+            "tilt_axis": axis,
         }.items():
             self.model[name] = value
 

@@ -1,13 +1,14 @@
 """Fitting friction and Young's modulus to measured forces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from CochleaCommonLib.errors import InputError, SolverError
+from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.jobs.progress import Progress, portion, silent
 from LumenFitLib.lumen import Lumen
 
@@ -21,7 +22,8 @@ from ..mechanics.scenario import Scenario
 from ..mechanics.settings import Aim, Settings
 from ..mechanics.solver import compile_solver
 from .first_contact import zeroed_at_contact
-from .friction_search import FITTING, MOST_RUNS, FrictionSearch
+from .friction_search import FITTING, MOST_RUNS, FrictionSearch, way_in
+from .pre_curved_logs import SET_UP_ERRORS, on_the_wall, set_up_deviations, with_support
 
 # Assumptions.
 _GUIDE_GAP_MM = 1.0
@@ -31,6 +33,11 @@ _VAGUE = 0.2  # the relative deviation from which a parameter counts as undeterm
 _POOR_IME_PERCENT = 25.0
 _AS_GIVEN = "as given, or else assumed"
 _MOST_ZEROINGS, _SETTLED_MM = 12, 0.01
+_FELT = {
+    True: "The sensor is taken to carry the array alone, without its support.",
+    False: "The force on the wall fits clearly better, so the sensor is taken to be under the phantom, or to "
+    "carry the support too.",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +59,19 @@ class Calibration:
     warnings: tuple[str, ...]
     stiffness_factor: float = 1.0  # of the fitted array over the one that it started from
     scenario: Scenario = Scenario()  # to plan with
+
+    @property
+    def _axial_only(self) -> bool:
+        return all(log.axial_only for log in self.logs)
+
+    @property
+    def model(self) -> tuple[Array, Array]:
+        """The fitted insertion's advance, and its force as the logs' sensor shows it."""
+        return way_in(self.insertion, self._axial_only)
+
+    @property
+    def force_label(self) -> str:
+        return "Axial force (mN)" if self._axial_only else "Total force (mN)"
 
 
 def calibrate(
@@ -75,10 +95,18 @@ def calibrate(
     settings = settings or Settings()
     if not logs:
         raise InputError("There is no force log to calibrate on; give at least one.")
-    if electrode is not None and electrode.support is not None:
+    curled = electrode is not None and electrode.support is not None
+    if not curled and any(log.support_depth_mm is not None for log in logs):
+        raise InputError("A log is of an array with a sheath or stylet; name that array with --electrode.")
+    if curled and zero_at_contact:
         raise InputError(
-            "A pre-curved array cannot be calibrated; calibrate the friction with a straight one."
+            "A pre-curved array's first force comes from its curl, and does not show where the wall is; "
+            "give the zero of travel as a number, with --zero MM."
         )
+    technique = []
+    if electrode is not None and curled:
+        logs, settings, remark = with_support(logs, electrode, settings)
+        technique = [remark]
     aim, speeds = Aim(yaw_deg, pitch_deg), [log.speed_mm_s for log in logs if log.speed_mm_s]
     # Friction depends on speed, so it holds only at the speed at which it was measured.
     logged = float(f"{np.clip(np.median(speeds), 0.001, 100):.3g}") if speeds else None
@@ -91,21 +119,27 @@ def calibrate(
     electrode, remarks = _starting_array(electrode, span[1])
     compile_solver(portion(progress, 0, 0))
 
-    gaps = [None, _GUIDE_GAP_MM] if settings.guide_gap_mm is None else [settings.guide_gap_mm]
+    # What no log says is tried both ways: a guide tube, or whether the sensor feels a support's force.
+    run = partial(simulate, lumen, electrode, **asdict(aim))
+    rigs: list[tuple[Callable[..., Insertion], float | None]] = [(run, settings.guide_gap_mm)]
+    if curled:
+        rigs.append((lambda *given, **more: on_the_wall(run(*given, **more)), settings.guide_gap_mm))
+    elif settings.guide_gap_mm is None:
+        rigs.append((run, _GUIDE_GAP_MM))
     searches = []
-    for index, gap in enumerate(gaps):
+    for index, (sensed, gap) in enumerate(rigs):
         conditions = replace(settings, guide_gap_mm=gap, advance_mm=span[1], force_limit_mN=1e6)
         check_size(electrode, conditions, MOST_RUNS)
-        search = FrictionSearch(
-            partial(simulate, lumen, electrode, yaw_deg=yaw_deg, pitch_deg=pitch_deg), conditions, span
-        )
-        search.refine(logs, portion(progress, 0.8 * index / len(gaps), 0.8 * (index + 1) / len(gaps)))
+        search = FrictionSearch(sensed, conditions, span)
+        search.refine(logs, portion(progress, 0.8 * index / len(rigs), 0.8 * (index + 1) / len(rigs)))
         searches.append(search)
     misfits = [search.best(logs)[2] for search in searches]
     search = searches[-1] if misfits[-1] < _CLEARLY_BETTER * misfits[0] else searches[0]
     if not np.isfinite(search.best(logs)[2]):
         raise search.why_none_reaches()
-    if len(gaps) > 1:
+    if curled:
+        remarks += [*technique, _FELT[search is searches[0]]]
+    elif len(rigs) > 1:
         remarks.append(
             "The array is unsupported between the tool and the entrance."
             if search is searches[0]
@@ -126,6 +160,15 @@ def calibrate(
         cross.append(search.errors(logs, *alone[-1]))
     friction, factor, _ = search.best(logs)
     deviations, correlation = search.uncertainty(logs, friction, factor)
+    if curled:
+        remarks.append(
+            f"With an exact set-up, the friction would be known to ±{deviations[0]:.3f}. The deviations "
+            f"above include errors of {SET_UP_ERRORS}."
+        )
+        deviations = np.hypot(deviations, set_up_deviations(search, logs, electrode, aim))
+        if min(misfits) > _CLEARLY_BETTER * max(misfits):  # either sensor may be the true one
+            first, second = (one.best(logs) for one in searches)
+            deviations = np.hypot(deviations, [first[0] - second[0], math.log(first[1] / second[1])])
     modulus = electrode.young_modulus_mpa * factor
     if not 0.01 <= modulus <= 3e5:
         raise InputError(
@@ -138,9 +181,9 @@ def calibrate(
     fitted = replace(electrode.stiffened(factor), sources=sources)
     errors = search.errors(logs, friction, factor)
     separable = bool(deviations[0] < _VAGUE * max(friction, 0.1) and deviations[1] < _VAGUE)
-    insertion = simulate(
-        lumen, fitted, replace(search.settings, friction=friction), yaw_deg=yaw_deg, pitch_deg=pitch_deg
-    )
+    insertion = simulate(lumen, fitted, replace(search.settings, friction=friction), **asdict(aim))
+    if curled and search is not searches[0]:
+        insertion = on_the_wall(insertion)
     if insertion.outcome == Outcome.SOLVER_FAILED:
         raise SolverError(insertion.explanation)
     between_logs = float(np.std([mu for mu, _ in alone], ddof=1)) if alone else 0.0
@@ -211,6 +254,7 @@ def _scenario(run: Insertion, asked: Settings, friction_sd: float, logs: Sequenc
         limit == Settings().force_limit_mN
     ):  # a default that the measured insertions passed would cut plans short
         limit = max(limit, 10 * math.ceil(max(log.force_mN.max() for log in logs) / 10))
+    chosen_support = asked.guide_gap_mm is None and run.electrode.support is None
     return Scenario(
         name="calibrated",
         electrode=run.electrode,
@@ -224,7 +268,7 @@ def _scenario(run: Insertion, asked: Settings, friction_sd: float, logs: Sequenc
             ("friction_sd", "the larger of the fit's deviation and the spread between the logs"),
             (
                 "guide_gap_mm",
-                "as given" if asked.guide_gap_mm is not None else "the support that fitted better",
+                "the support that fitted better" if chosen_support else "as given",
             ),
             ("speed_mm_s, force_limit_mN", _AS_GIVEN),
         ),

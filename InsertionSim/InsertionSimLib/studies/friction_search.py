@@ -4,9 +4,8 @@ Every force is proportional to Young's modulus, so for each friction that is sim
 follows in closed form.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -27,11 +26,17 @@ _LEAST_RELATIVE_ERROR = 0.01  # an assumption
 FITTING = "Fitting friction and stiffness"
 
 
+def way_in(run: Insertion, axial_only: bool) -> tuple[Array, Array]:
+    """The advance and the force that a sensor shows, until a support is withdrawn."""
+    rows = slice(int(run.advance_mm.argmax()) + 1)
+    return run.advance_mm[rows], run.sensed_mN(axial_only)[rows]
+
+
 class FrictionSearch:
     """The insertions simulated so far under one support, by friction."""
 
-    def __init__(self, run: partial[Insertion], settings: Settings, span: tuple[float, float]) -> None:
-        self._run, self.settings, self._span = run, settings, span
+    def __init__(self, run: Callable[..., Insertion], settings: Settings, span: tuple[float, float]) -> None:
+        self.run, self.settings, self._span = run, settings, span
         self.runs: dict[float, Insertion] = {}
 
     def refine(self, logs: Sequence[ForceLog], progress: Progress) -> None:
@@ -85,8 +90,7 @@ class FrictionSearch:
     def _add(self, frictions: np.ndarray, progress: Progress) -> None:
         new = [mu for mu in np.round(frictions, 6).tolist() if mu >= 0 and mu not in self.runs]
         tasks = [
-            lambda report, mu=mu: self._run(replace(self.settings, friction=mu), progress=report)
-            for mu in new
+            lambda report, mu=mu: self.run(replace(self.settings, friction=mu), progress=report) for mu in new
         ]
         self.runs |= dict(zip(new, run_all(tasks, None, progress, FITTING), strict=True))
 
@@ -97,7 +101,7 @@ class FrictionSearch:
         return (
             log.depth_mm[within],
             log.force_mN[within],
-            np.interp(places, run.advance_mm, run.sensed_mN(log.axial_only)).mean(1),
+            np.interp(places, *way_in(run, log.axial_only)).mean(1),
         )
 
     def _weighted(self, logs: Sequence[ForceLog], friction: float) -> tuple[Array, Array]:

@@ -264,19 +264,12 @@ def of_calibration(calibration: Calibration) -> Summary:
         )
         for index, log in enumerate(calibration.logs)
     ]
-    curves.append(
-        _curve(
-            "Model",
-            calibration.insertion.advance_mm,
-            calibration.insertion.sensed_mN(all(log.axial_only for log in calibration.logs)),
-            _BLACK,
-        )
-    )
+    curves.append(_curve("Model", *calibration.model, _BLACK))
     sentences = [
         *describe_calibration(calibration),
         "The plan does not take these values over by itself; choose them as its scenario.",
     ]
-    return Summary("Calibration", sentences, [], ("Feed (mm)", "Total force (mN)"), curves)
+    return Summary("Calibration", sentences, [], ("Feed (mm)", calibration.force_label), curves)
 
 
 def _curve(label: str, x: Array, y: Array, color: Sequence[float], dots: bool = False) -> dict[str, Any]:

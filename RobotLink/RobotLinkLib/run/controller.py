@@ -306,7 +306,7 @@ class Controller(Monitor):
             self.routes.way_in = []
             free_mN = self.guard.touch_mN(self.readings) + self.readings.drift.most_mN
             if math.hypot(*self.readings.steady_mN) <= free_mN:
-                self.taring.end_case()
+                self.taring.end_case(retracted=motion.name == "retract")
         if motion.name == "draw_back":
             self.routes.end_drawing_back()
         elif motion.name == "weigh" and (weighed := self.guide.weighed()) is not None:

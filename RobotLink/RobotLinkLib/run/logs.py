@@ -17,7 +17,8 @@ BY_ADVANCE, SUMMARY, PAGE = "force_by_advance.csv", "summary.json", "run.html"
 KEPT_SUMMARY = "robot_summary.json"  # the summary's name once another command has needed its own
 _HEADERS = {
     MEASURED: "time_s,state,advance_mm,force_axial_mN,force_lateral_mN,force_total_mN,force_y_mN,force_z_mN,"
-    "force_filtered_mN,predicted_total_mN,sensor_x_mN,sensor_y_mN,sensor_z_mN,sender_time_s",
+    "force_filtered_mN,predicted_total_mN,sensor_x_mN,sensor_y_mN,sensor_z_mN,sender_time_s,"
+    "planned_support_mm",
     POSES: "time_s,kind,advance_mm,x_mm,y_mm,z_mm,r11,r12,r13,r21,r22,r23,r31,r32,r33,sender_time_s,"
     "stroke_mm",
     EVENTS: "time_s,state,event,advance_mm,explanation",
@@ -58,11 +59,13 @@ class RunLogs:
         predicted_mN: float,
         reading_mN: Array,
         stamp_s: float,
+        support_mm: float | None = None,
     ) -> None:
         if self._files:
             x, y, z = (math.nan,) * 3 if force_mN is None else force_mN.tolist()
             forces = (x, math.hypot(y, z), math.hypot(x, y, z), y, z, filtered_mN, predicted_mN)
-            self._numbers(MEASURED, now, state, (advance_mm, *forces, *reading_mN.tolist()), 4, stamp_s)
+            values = (advance_mm, *forces, *reading_mN.tolist())
+            self._numbers(MEASURED, now, state, values, 4, stamp_s, _cell(support_mm))
 
     def pose(
         self,
@@ -76,9 +79,7 @@ class RunLogs:
         if self._files:
             pose = _NO_POSE if flange is None else flange
             values = (advance_mm, *pose[:3, 3].tolist(), *pose[:3, :3].ravel().tolist())
-            self._numbers(
-                POSES, now, kind, values, 6, stamp_s, "," if stroke_mm is None else f",{stroke_mm:.6f}"
-            )
+            self._numbers(POSES, now, kind, values, 6, stamp_s, _cell(stroke_mm))
 
     def event(self, now: float, state: str, event: str, advance_mm: float, text: str) -> None:
         if self._files:
@@ -113,10 +114,14 @@ class RunLogs:
         values: tuple[float, ...],
         decimals: int,
         stamp_s: float,
-        more: str = "",
+        more: str,
     ) -> None:
         cells = (f"%.{decimals}f," * len(values) % values + f"{stamp_s or math.nan:.6f}").replace("nan", "")
         self._rows[name].append(f"{now - self.started_at:.6f},{word},{cells}{more}\n")
+
+
+def _cell(value: float | None) -> str:
+    return "," if value is None else f",{value:.6f}"
 
 
 def _set_aside(folder: Path) -> None:

@@ -101,7 +101,9 @@ class Measurement:
             "force_z_mN": forces[:, 2],
             "time_s": times - times.min(initial=math.inf),
         }
-        return columns if self._plan.support_mm is None else columns | {"travel_mm": travel}
+        if (support := self._plan.support_mm) is None:
+            return columns
+        return columns | {"travel_mm": travel, "planned_support_mm": np.interp(travel, self._travel, support)}
 
     def ime_percent(self) -> float | None:
         counts, columns = self._sums[self._sums[:, 0] > 0, 0], self.columns()

@@ -179,9 +179,9 @@ class Monitor(RunState):
         self.taring.add(reading, now)
         inserting = state == State.INSERTING or (self.motion and self.motion.state == State.INSERTING)
         predicted = self.guard.band.total_mN(readings.travel_mm) if inserting else math.nan
-        self._logs.force(
-            now, state, readings.advance_mm, readings.force_mN, filtered, predicted, reading, stamp_s
-        )
+        support = self.routes.strokes.support_mm(readings.travel_mm) if inserting else None
+        forces = readings.force_mN, filtered, predicted, reading
+        self._logs.force(now, state, readings.advance_mm, *forces, stamp_s, support)
 
     def _lose(self, roles: tuple[Role, ...], cause: str) -> None:
         if self.connected or self.engaged:

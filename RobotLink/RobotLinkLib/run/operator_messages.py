@@ -15,7 +15,7 @@ from ..devices.protocol import separation
 from ..motion.frames import Setup
 from ..motion.routes import advance_mm, feed_speed
 from ..safety.check.air import CLEAR_MM, TILT_DEG
-from ..sensing.readings import HEAVIEST_MN
+from ..sensing.readings import HEAVIEST_MN, Readings
 from ..settings import USUAL_DRIFT_MN_S, Options
 from .controller import Controller
 from .states import Reason
@@ -87,7 +87,15 @@ def blind_text(controller: Controller) -> str:
     sensor = "The sensor felt the touch. If it stops measuring"
     if not controller.touch.felt:
         sensor = "No touch has shown that the sensor feels the array. If it does not"
-    return f"{sensor}, nothing bounds the force for a blind distance of {distance}."
+    why = "" if controller.plan.support_mm is None else f" {unseen_text(readings)}"
+    return f"{sensor}, nothing bounds the force for a blind distance of {distance}.{why}"
+
+
+def unseen_text(readings: Readings) -> str:
+    """Why the whole insertion of a pre-curved array is blind."""
+    if readings.axial_only:
+        return "A sound pre-curved array can show no axial force, so nothing checks for too little."
+    return "A pre-curved array's force need not rise, so a sensor that sticks at one level can go unseen."
 
 
 def watch_text(controller: Controller) -> str:

@@ -95,11 +95,11 @@ def _rows(controller: Controller, summary: Mapping[str, Any]) -> Iterator[tuple[
 
 def _calibrating(controller: Controller, summary: Mapping[str, Any]) -> str:
     plan = controller.plan
-    if plan.support_mm is not None:
-        return ""
     words = ["cochleaplanner", "calibrate", "lumen.json", BY_ADVANCE, "--electrode", plan.electrode.name]
+    straight = plan.support_mm is None
     figures = {
-        "--guide-gap": plan.settings.guide_gap_mm,
+        "--guide-gap": plan.settings.guide_gap_mm if straight else None,
+        "--roll": None if straight else plan.settings.roll_deg,
         "--yaw": summary["yaw_deg"],
         "--pitch": summary["pitch_deg"],
     }

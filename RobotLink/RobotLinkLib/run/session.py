@@ -51,6 +51,14 @@ class Devices:
     sensor: Address
 
 
+def lumen_of(plan: Plan, find: Callable[[], Lumen]) -> Lumen | None:
+    """None if there is none to find, or if the plan was made for another."""
+    with contextlib.suppress(InputError):
+        plan.check_lumen(lumen := find())
+        return lumen
+    return None
+
+
 class Session:
     """Checks the plan at once. It touches the folder only once a peer has answered."""
 

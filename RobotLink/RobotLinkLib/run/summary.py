@@ -15,6 +15,7 @@ from ..motion.correction import GUIDED_DEG
 from ..motion.routes import feed_speed
 from .controller import Controller
 from .logs import BY_ADVANCE, PAGE, SUMMARY
+from .operator_messages import unseen_text
 from .page import page_of
 from .states import State
 
@@ -51,7 +52,9 @@ def warnings_of(controller: Controller) -> list[str]:
         )
     if readings.filter is not None and not readings.filter.baseline.unique_run:
         warnings.append("The sensor shows too little noise for a freeze to be seen before the force rises.")
-    if readings.filter is not None and guard.belief.blind_mm(readings) == math.inf:
+    if readings.filter is not None and plan.support_mm is not None:
+        warnings.append(unseen_text(readings))
+    elif readings.filter is not None and guard.belief.blind_mm(readings) == math.inf:
         warnings.append("The plan's force is too small to reveal a sensor that has come loose.")
     if (rate := controller.measurement.drift_mN_s) is not None:
         drift = math.hypot(*rate) * controller.measurement.columns()["time_s"].max(initial=0.0)

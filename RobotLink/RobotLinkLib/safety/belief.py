@@ -36,8 +36,9 @@ class Belief:
         self, plan: Plan, options: Options, band: ForceBand, limit_mN: float, *, supported: bool
     ) -> None:
         self._band, self._limit_mN, self._speed = band, limit_mN, feed_speed(plan, options)
-        # Much of a pre-curved array's force acts between it and its support, where a sensor may not feel it.
-        self._fraction = options.limits.least_fraction if plan.support_mm is None else 0.0
+        self._fraction = options.limits.least_fraction
+        # A pre-curved array's force need not rise, and only its lateral part is sure to show.
+        self._straight = plan.support_mm is None
         self._aside_mN = (
             _MOST_ASIDE_MN if supported else min(options.limits.rise_margin_mN / 2, _MOST_ASIDE_MN)
         )
@@ -50,9 +51,12 @@ class Belief:
 
     def least_mN(self, readings: Readings) -> float:
         """The least that the sensor must show; 0 if it could not tell the band's bottom from no force."""
-        least, drift = self._band.least_mN(readings.travel_mm), readings.drift
+        least, drift = self._bottom_mN(readings), readings.drift
         error = readings.error_mN(DEVIATIONS / 2) + drift.doubt_mN_s * drift.elapsed_s
         return self._fraction * least if least > max(_FELT_MN, 2 * error) else 0.0
+
+    def _bottom_mN(self, readings: Readings) -> float:
+        return self._band.least_mN(readings.travel_mm) if self._straight or not readings.axial_only else 0.0
 
     def blind_mm(self, readings: Readings, drift_mN_s: float = 0.0) -> float:
         """The travel by which a sensor that has stopped measuring is seen. Infinite if it may never be."""
@@ -65,7 +69,7 @@ class Belief:
 
     def _seen_by_mm(self, readings: Readings, doubt: float) -> float:
         band, seen_mm = self._band, math.inf
-        end_mm = min(self._travel[-1], band.nominal_end_mm) if self._fraction else 0.0
+        end_mm = min(self._travel[-1], band.nominal_end_mm) if self._fraction and self._straight else 0.0
         for travel in np.arange(int(end_mm / STEP_MM), 0, -1) * STEP_MM:
             over_mm = self._stretch_mm(band.total_mN(travel))
             error = self._error_mN(readings, travel, over_mm, over_mm / self._speed, doubt)
@@ -89,7 +93,7 @@ class Belief:
     def _doubt(self, readings: Readings) -> Stop | None:
         band, travel, (x, y, z) = self._band, readings.travel_mm, readings.steady_mN
         measured = math.hypot(x, y, z)
-        rise = band.least_mN(travel) - band.total_mN(readings.changed_at_mm)
+        rise = self._bottom_mN(readings) - band.total_mN(readings.changed_at_mm)
         if rise > _STILL_MN + math.sqrt(3) * readings.step_mN:
             return Stop(
                 Reason.SENSOR_FROZEN,
@@ -102,7 +106,7 @@ class Belief:
                 f"The sensor shows {measured:.2f} mN where the plan has {band.total_mN(travel):.2f} "
                 "mN, so it may not feel the array, or have a wrong scale.",
             )
-        if (slant := band.slant_deg(travel)) is not None:
+        if self._straight and (slant := band.slant_deg(travel)) is not None:
             angle = math.degrees(math.atan2(math.hypot(y, z), x))
             aside = measured * math.sin(math.radians(min(max(angle - slant - _CONE_DEG, 0), 90)))
             if aside > self._aside_mN + readings.error_mN(DEVIATIONS) + readings.drift.most_mN:
@@ -118,7 +122,11 @@ class Belief:
         """A sensor whose load a cable has taken keeps its noise and its drift, and shows nothing else."""
         step, self._step = self._step, int(readings.travel_mm / STEP_MM)
         travel = self._step * STEP_MM
-        if self._step == step or not _RISES_FROM_MM < travel <= self._band.nominal_end_mm:
+        if (
+            self._step == step
+            or not self._straight
+            or not _RISES_FROM_MM < travel <= self._band.nominal_end_mm
+        ):
             return None
         over_mm = self._stretch_mm(math.hypot(*readings.steady_mN))
         places, times, forces, _ = trail.between(travel - over_mm, travel)

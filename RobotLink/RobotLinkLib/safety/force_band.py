@@ -33,6 +33,10 @@ class ForceBand:
             self.nominal_end_mm = float(self._travel[nominal_end(plan)])
         most = self._nearby(np.max, high, _NEARBY_MM + lag_mm, _NEARBY_MM)
         self._most = most * (1 + limits.rise_fraction) + limits.rise_margin_mN
+        if plan.support_mm is not None:
+            # A curl pulls the array along its support. A sensor feels that or not, by where it is mounted,
+            # so only the lateral force is sure to show.
+            low = plan.force_lateral_mN * low / np.maximum(self._total, _FELT_MN)
         self._least = self._nearby(np.min, low, _NEARBY_MM + lag_mm, _NEARBY_MM)
         self._low_peaks = np.maximum.accumulate(low)
         touched = self._travel[(self._total > _FREE_MN) | (high > _FREE_AT_WORST_MN)]

@@ -41,6 +41,7 @@ class ForceGuard:
     def begin_insertion(self) -> None:
         self.trail = Trail(float(self._plan.travel_mm[-1]))
         self.outgrown_mm: float | None = None  # where the force first left the band, at a real one's pace
+        self._rose_too_fast = False
 
     def touch_mN(self, readings: Readings) -> float:
         """The most that an array which touches nothing may seem to bear, apart from the drift."""
@@ -103,8 +104,9 @@ class ForceGuard:
         if (measured := math.hypot(*force)) <= self.band_top_mN(readings):
             return None
         if measured <= self.most_mN(readings):
-            self.outgrown_mm = self.outgrown_mm or travel
+            self.outgrown_mm = None if self._rose_too_fast else self.outgrown_mm or travel
             return None
+        self.outgrown_mm, self._rose_too_fast = None, True
         return Stop(
             Reason.FORCE_RISE,
             f"The force rose to {measured:.2f} mN where the plan has "

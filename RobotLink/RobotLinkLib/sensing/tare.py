@@ -1,4 +1,4 @@
-"""Taring. The first tare of a case gives its zero, and every later one is only compared with that."""
+"""Taring. The first tare of a case gives its zero, and later ones are compared with that."""
 
 import math
 from collections.abc import Callable
@@ -31,6 +31,7 @@ class Taring:
         self._samples: list[Array] = []
         self._flanges: list[Array] = []
         self._aged_at = math.inf
+        self._seen_free = False  # whether a retraction has shown the drift since the last tare
 
     def begin(self, now: float) -> None:
         assert self._readings.tool is not None
@@ -69,10 +70,15 @@ class Taring:
         else:
             self.running, self.refusal = False, self._judge(tare)
 
-    def end_case(self) -> None:
+    def end_case(self, *, retracted: bool) -> None:
         """The array is out and free, so the next program may take its own zero."""
-        if self.case is not None:
-            self.case.under_way, self.case.way_out_mN, self.case.unloading = False, None, None
+        if (case := self.case) is None:
+            return
+        case.under_way, case.way_out_mN, case.unloading = False, None, None
+        if retracted:  # what the sensor shows now is drift, of which a slow run can gather much
+            case.drift_mN, case.tared_age_s = np.array(self._readings.tared.smoothed_mN), case.age_s
+            self._readings.drift.restart(case.drift_mN)
+            self._seen_free = True
 
     def _judge(self, tare: Baseline) -> str | None:
         readings, stored = self._readings, self.stored
@@ -80,6 +86,9 @@ class Taring:
             self.case, stored.left_at = stored, None
             readings.set_zero(stored.tare, tare.zero_mN)
             readings.drift.restart(stored.drift_mN, stored.age_s - stored.tared_age_s)
+        if self.case is not None and not readings.inside and self._has_drifted_away(tare, self.case):
+            self.case = self.stored = None
+            self._seen_free = False
         if self.case is not None:
             return None if readings.inside else self._compare(tare, self.case)
         if readings.inside:
@@ -88,6 +97,18 @@ class Taring:
         if (doubt := self._doubt(tare)) is None:
             self.case = CaseZero(tare=tare)
         return doubt
+
+    def _has_drifted_away(self, tare: Baseline, case: CaseZero) -> bool:
+        """Too far to keep the zero, no faster than a sensor drifts, and all before a retraction's end."""
+        readings, guard, drift = self._readings, self._guard, self._readings.drift
+        offset, touch = readings.force_of(tare.zero_mN, case.tare), guard.touch_mN(readings)
+        apart, since = math.hypot(*offset) - touch, math.dist(offset, drift.at(drift.now)) - touch
+        return (
+            self._seen_free
+            and not readings.repeating
+            and guard.drift_mN(case.age_s) < apart <= self._options.limits.drift_mN_s * case.age_s
+            and since <= guard.drift_mN(drift.elapsed_s)
+        )
 
     def _compare(self, tare: Baseline, case: CaseZero) -> str | None:
         readings = self._readings
@@ -102,7 +123,7 @@ class Taring:
                 "touches it, and tare again. If you see that nothing does, take a new zero (--new-zero)."
             )
         readings.drift.restart(offset)
-        case.drift_mN, case.tared_age_s = offset, case.age_s
+        case.drift_mN, case.tared_age_s, self._seen_free = offset, case.age_s, False
         return None
 
     def _doubt(self, tare: Baseline) -> str | None:

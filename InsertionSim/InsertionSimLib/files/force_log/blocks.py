@@ -16,6 +16,7 @@ from .header import HEADER_WITHIN, Header, cells_of, find_header, header_at, lin
 from .numbers import GroupingCheck, numbers
 
 _FIRST_PIECE, _LARGEST_PIECE = 2_000, 64_000  # characters; small at first, as a header may soon come again
+_SUPPORT_NAME = "planned_support_mm"
 _STATE_NAMES = (("state",), ("phase",))
 # While a robot is `ready` its sensor is touched, and in a pause the array relaxes.
 _NOT_FEEDING = {
@@ -41,6 +42,7 @@ class Block:
     values: dict[int, Array]  # by the column's place, with NaN for gaps
     trials: Array | None  # a number for each row, the same where the trial columns are the same
     time_s: Array | None
+    support_depth_mm: float | None  # the deepest that a sheath or stylet went, where a robot's log says
 
 
 def read_blocks(source: str, text: str, wanted: Wanted) -> Iterator[Block]:
@@ -101,6 +103,8 @@ class _BlockReader:
         self._label: tuple[str, ...] = ()
         self._clock = next((column for column in others if column.seconds is not None), None)
         self._times: list[Array] = [np.empty(0)]
+        self._support = next((column.place for column in others if column.name == _SUPPORT_NAME), None)
+        self._support_mm: float | None = None
 
     def read(self, cursor: _Cursor) -> Header | None:
         """Reads up to the next header, which it returns, or to the end."""
@@ -129,9 +133,8 @@ class _BlockReader:
         values = {place: np.concatenate(self._values.pop(place)) for place in list(self._values)}
         trials, times = np.concatenate(self._trials), np.concatenate(self._times)
         times[np.isinf(times)] = np.nan  # text, such as a time of day
-        return Block(
-            self._series, values, trials if self._trial_places else None, times if self._clock else None
-        )
+        optional = trials if self._trial_places else None, times if self._clock else None, self._support_mm
+        return Block(self._series, values, *optional)
 
     def _rows(self, lines: list[str], first_line: int) -> list[list[str]]:
         """As wide as the header, up to the first line that is a comment or too wide."""
@@ -173,6 +176,10 @@ class _BlockReader:
             self._times.append(
                 numbers([row[clock.place] for row in rows[:count]])[kept] * (clock.seconds or 0)
             )
+        if self._support is not None and count:
+            depths = numbers([row[self._support] for row in rows[:count]])
+            if len(depths := depths[np.isfinite(depths)]):
+                self._support_mm = max(float(depths.max()), self._support_mm or 0.0)
         if self._trial_places:
             self._trials.append(np.array([self._trial(row) for row in rows[:count]], dtype=float)[kept])
         return count

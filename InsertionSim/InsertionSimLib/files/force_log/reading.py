@@ -45,6 +45,7 @@ class ForceLog:
     zero_mm: float = 0.0  # what was taken off the file's depths
     speed_mm_s: float | None = None  # of the feed, where the file has a column of times with its unit
     axial_only: bool = False  # whether its sensor had one axis, so that the force is not the total
+    support_depth_mm: float | None = None  # of a sheath or stylet, in the file's depths, where it says
 
 
 def read_force_log(path: PathLike, force_unit: str | None = None, zero_mm: float = 0.0) -> ForceLog:
@@ -136,6 +137,7 @@ def _condensed(source: str, trial: Samples) -> ForceLog:
         means.remarks,
         speed_mm_s=_speed(stroke),
         axial_only=stroke.axial_only,
+        support_depth_mm=stroke.support_depth_mm,
     )
 
 

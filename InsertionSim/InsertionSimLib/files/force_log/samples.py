@@ -31,6 +31,7 @@ class Samples:
     axial_only: bool = (
         False  # whether the other components are all zero, as a sensor with one axis leaves them
     )
+    support_depth_mm: float | None = None
 
     def rows(self, which: slice | np.ndarray) -> "Samples":
         time_s = None if self.time_s is None else self.time_s[which]
@@ -98,7 +99,7 @@ def _scaled(block: Block, series: Series, reading: Reading) -> Samples:
     others = [block.values[column.place] for column in series.forces if column.part != "axial"]
     axial_only = 0 < len(others) < len(series.forces) and not np.nan_to_num(others).any()
     depth, forces = values(series.depth, depth_units), values(series.forces, force_units)
-    return Samples(depth, forces, (remark,), block.time_s, axial_only)
+    return Samples(depth, forces, (remark,), block.time_s, axial_only, block.support_depth_mm)
 
 
 def _unit(source: str, column: Heading, quantity: str, given: str | None) -> Unit:
@@ -161,6 +162,7 @@ def _joined(parts: list[Samples]) -> Iterator[Samples]:
                     [np.full(len(p.depth), np.nan) if p.time_s is None else p.time_s for p in group]
                 ),
                 all(part.axial_only for part in group),
+                group[-1].support_depth_mm,
             )
         else:
             yield from group
