@@ -19,6 +19,7 @@ def controls() -> dict[str, str]:
         "--entry-direction": _("Drag the opening"),
         "--entry-diameter": _("Diameter"),
         "--scenario": _("Scenario"),
+        "--electrode": _("Array"),
         "--objective": _("Aim at"),
         "--avoid": _("Avoid it"),
         "--support-depth": _("Depth of the support"),
