@@ -44,6 +44,12 @@ class TemporalBone:
         return foot + 0.7 * axes[2]
 
     @property
+    def top_mm(self):
+        """The apex's height over the foot of the axis."""
+        axes, foot = self.frame
+        return (self.found.landmarks.apex_mm - foot) @ axes[2]
+
+    @property
     def corner_mm(self):
         return self.middle_mm - tissue.FINE_MM * _SHAPE[0] / 2
 
@@ -119,18 +125,18 @@ def in_plug(found, points_mm, first_deg, last_deg):
     """Whether points lie in the scala tympani between two angles, or within 0.12 mm of it."""
     scala, bone = to_mesh(found.surface), TemporalBone(None, found)
     apart, nearest = KDTree(scala.points).query(points_mm, distance_upper_bound=1.0)
-    angles = np.append(_angles(bone, scala.points), np.nan)[nearest]
+    angles = np.append(ring_angles(bone, scala.points), np.nan)[nearest]
     chosen = (angles >= first_deg) & (angles <= last_deg)
     chosen[chosen] = Probe(scala).contains(points_mm[chosen]) | (apart[chosen] < 0.12)
     return chosen
 
 
-def plugged(bone, values, first_deg, last_deg):
+def plugged(bone, values, first_deg, last_deg, hounsfield=tissue.BONE_HU):
     cells = np.argwhere(values == tissue.FLUID_HU)
     cells = cells[np.linalg.norm(bone.own(cells), axis=1) < 7.5]
     chosen = in_plug(bone.found, bone.corner_mm + tissue.FINE_MM * cells, first_deg, last_deg)
     values = values.copy()
-    values[tuple(cells[chosen].T)] = tissue.BONE_HU
+    values[tuple(cells[chosen].T)] = hounsfield
     return values
 
 
@@ -153,9 +159,8 @@ def with_apex(bone, values, above_mm, hounsfield):
     """With the upper turns and the modiolus as one body of fluid or of bone, from a height on."""
     cells = np.argwhere(np.ones((70, 70, 70))) + _SHAPE[0] // 2 - 35
     own = bone.own(cells)
-    top = ((bone.found.landmarks.apex_mm - bone.frame[1]) @ bone.frame[0].T)[2]
     if hounsfield == tissue.FLUID_HU:
-        chosen = np.linalg.norm((own - [0, 0, above_mm]) / [2.1, 2.1, top - above_mm], axis=1) < 1
+        chosen = np.linalg.norm((own - [0, 0, above_mm]) / [2.1, 2.1, bone.top_mm - above_mm], axis=1) < 1
     else:
         chosen = np.hypot(own[:, 0], own[:, 1]) < 2.3
     values = values.copy()
@@ -163,7 +168,7 @@ def with_apex(bone, values, above_mm, hounsfield):
     return values
 
 
-def _angles(bone, points):
+def ring_angles(bone, points):
     """The model's surface lists its rings in order, so their azimuths unwrap."""
     own = (points - bone.frame[1]) @ bone.frame[0].T
     rings = own[: len(own) // 40 * 40].reshape(-1, 40, 3).mean(axis=1)

@@ -12,7 +12,8 @@ from .cochlea_model.bony_wall import round_window
 from .cochlea_model.drawing import drawn, fullest_places
 from .cochlea_model.drawn_quality import NO_COCHLEA, holds_both_scalae, is_sound, judge_drawn
 from .cochlea_model.patch import SPACING_MM
-from .cochlea_model.patency import through_closures
+from .cochlea_model.examination import examined
+from .cochlea_model.shape import VESTIBULE
 from .cochlea_model.quality import septa, strangeness
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_at
@@ -24,8 +25,7 @@ from .tracing.repair import closed_bodies
 _EXTENT_MM = (5.0, 35.0)
 _VOLUME_MM3 = (40.0, 600.0)
 _SURE_VOLUME_MM3 = 55.0  # a large scala tympani holds 50 mm³
-_VESTIBULE, _VESTIBULE_REACH_MM = np.array([5.0, -4.0, 0.0]), 3.0  # in the cochlea's own frame
-_VESTIBULE_MM3 = 20.0
+_VESTIBULE_REACH_MM, _VESTIBULE_MM3 = 3.0, 20.0
 _TYPICAL = 0.6  # mean squared deformation, in standard deviations
 _TOUCHING = 0.25  # the darkness between turns, whose wall is thinner than the drawing's blur
 
@@ -68,7 +68,7 @@ def segment_if_labyrinth(
 
 
 def _segmented(found: Registration, round_window_mm: ArrayLike | None) -> Segmentation:
-    found = through_closures(found, None)
+    found = examined(found, None)
     cochlea = found.fit.cochlea
     window = round_window(found) if round_window_mm is None else round_window_mm
     landmarks = Landmarks(np.asarray(window), cochlea.to_ras(cochlea.own_landmarks()[1]))
@@ -100,7 +100,7 @@ def _fitted(bodies: list[Mesh], progress: Progress) -> Registration:
 
 
 def _has_vestibule(found: Registration) -> bool:
-    _, values = found.patch.grid_near(found.fit.cochlea.to_ras(_VESTIBULE), _VESTIBULE_REACH_MM)
+    _, values = found.patch.grid_near(found.fit.cochlea.to_ras(VESTIBULE), _VESTIBULE_REACH_MM)
     return bool(found.patch.darkness(values).sum() * SPACING_MM**3 > _VESTIBULE_MM3)
 
 

@@ -8,6 +8,7 @@ from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.jobs.progress import Progress, portion, silent
 
 from .cochlea_model.bony_wall import round_window
+from .cochlea_model.examination import across_gaps
 from .cochlea_model.patch import covers, patch_of
 from .cochlea_model.quality import DOUBTFUL, MALFORMED, STRANGE, UNEXPLAINED, strangeness
 from .cochlea_model.registration import Registration, register
@@ -37,6 +38,7 @@ def propose_landmarks(
     for guesses in poses_near(patch, point, REACH_MM, bright_fluid):
         found = register(patch, guesses, None, portion(progress, 0.6, 1), enough=_ENOUGH)
         if is_cochlea(ct, found):
+            found = across_gaps(found, None)
             cochlea = found.fit.cochlea
             return Landmarks(
                 round_window(found).round(2), cochlea.to_ras(cochlea.own_landmarks()[1]).round(2)

@@ -23,7 +23,8 @@ from LumenFitLib.spiral import Side
 
 from .cochlea_model.bony_wall import Diameters, diameters, window_angle_deg, window_sd_mm
 from .cochlea_model.patch import covers, patch_of
-from .cochlea_model.patency import open_to_deg, through_closures
+from .cochlea_model.patency import open_to_deg
+from .cochlea_model.examination import examined
 from .cochlea_model.quality import DOUBTFUL, MISPLACED_MM, judge, landmark_errors
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_through
@@ -73,7 +74,7 @@ def segment_ct(
     found = register(
         patch, poses_through(patch, points[0], points[1], bright_fluid), points, portion(progress, 0.1, 0.7)
     )
-    found = through_closures(found, points)
+    found = examined(found, points)
     verdict = judge(ct, found, points)
     is_in_place = found.agreement > DOUBTFUL and landmark_errors(found, points).max() < MISPLACED_MM
     if verdict.level != "good" and not is_in_place:

@@ -17,7 +17,7 @@ from CochleaCommonLib.verdict import doubt, worst
 
 from ..anatomy.cochlea_model.bony_wall import round_window
 from ..anatomy.cochlea_model.patch import AIR_HU, LPS, SPACING_MM, Patch, covers, patch_of
-from ..anatomy.cochlea_model.patency import through_closures
+from ..anatomy.cochlea_model.examination import examined
 from ..anatomy.cochlea_model.quality import DOUBTFUL, judge
 from ..anatomy.cochlea_model.registration import Registration, register
 from ..anatomy.cochlea_model.search import Guesses, poses_like, poses_near
@@ -82,7 +82,7 @@ def _places(before: sitk.Image, near_mm: Array | None) -> Iterator[tuple[Array, 
 
 
 def _ear(before: sitk.Image, found: Registration, masked: Patch, later: Cochlea) -> Ear:
-    found = through_closures(found, None)
+    found = examined(found, None)
     cochlea, window = found.fit.cochlea, round_window(found)
     # A spiral fits nearly as well when it is turned about its axis.
     turns = (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.spatial.transform import Rotation
 from scipy.special import ndtr
 
@@ -14,7 +14,7 @@ from . import section
 from .deformation import VARIED_ROWS, deformed, modes, visibility
 from .neighbours import coarse_darkness
 from .patch import SPACING_MM, Patch
-from .shape import MIDDLE, Cochlea, at, cylindrical, turn_distances
+from .shape import ANGLES_DEG, MIDDLE, Cochlea, at, cylindrical, turn_distances
 
 # Assumptions.
 _NOISE = 0.15  # of the contrast between bone and fluid, errors of the model included
@@ -24,6 +24,8 @@ _INDEPENDENT_MM3 = 0.3  # the volume over which such errors are alike
 _COARSE_ALIKE = 5.0  # how much larger that volume is in a coarse scan, which so says less about the shape
 _LEAST_CORE = 60  # voxels that the grey value of fluid is read from
 _LANDMARK_MM = np.array([[0.8, 0.3, 0.8], [1.2, 1.2, 1.2]])  # the round window mostly fixes where 0° is
+KNOTS_DEG = np.arange(ANGLES_DEG[0], 741.0, 20.0)
+_CONTENT_SD, _CONTENT_STEP_SD = 0.8, 0.2  # of the darkness at a knot, and from one to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Fit:
     cochlea: Cochlea
     amounts: Array  # of each mode, in standard deviations
     blur_mm: float
+    # How much darker than fluid the scala tympani and the scala vestibuli are, at each knot. None is fluid.
+    content: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,10 @@ def band_of(patch: Patch, cochlea: Cochlea, width_mm: float, stride: int) -> Ban
     )
 
 
+def _bell(x: Array) -> Array:
+    return np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi)
+
+
 def _blurred(distance_mm: Array, blur_mm: float) -> tuple[Array, Array, Array]:
     """The darkness at a distance outside a blurred tube, and its derivatives by that distance and log blur.
 
@@ -80,7 +88,7 @@ def _blurred(distance_mm: Array, blur_mm: float) -> tuple[Array, Array, Array]:
     """
     thinning = 0.5 * blur_mm / _RADIUS_MM
     near, far = -distance_mm / blur_mm - thinning, -(distance_mm + 2 * _RADIUS_MM) / blur_mm + thinning
-    at_near, at_far = (np.exp(-0.5 * depth**2) / np.sqrt(2 * np.pi) for depth in (near, far))
+    at_near, at_far = _bell(near), _bell(far)
     by_blur = at_far * (far - 2 * thinning) - at_near * (near + 2 * thinning)
     return np.maximum(ndtr(near) - ndtr(far), 0), (at_far - at_near) / blur_mm, by_blur
 
@@ -92,7 +100,10 @@ def blurred_duct(fit: Fit, points: Array) -> Array:
 
 
 def picture(fit: Fit, band: Band, derivatives: bool = False) -> tuple[Array, Array]:
-    """The darkness that the model predicts, and its derivatives by turn, shift, log blur and the modes."""
+    """The darkness that the model predicts, and its derivatives.
+
+    Those are by turn, shift, log blur, the modes and any content.
+    """
     own = fit.cochlea.to_own(band.points_mm)[band.voxels]
     r, azimuth, z = cylindrical(own)
     angles = band.angles_deg + (azimuth - band.angles_deg + 180) % 360 - 180
@@ -100,8 +111,15 @@ def picture(fit: Fit, band: Band, derivatives: bool = False) -> tuple[Array, Arr
     distance = section.wall_distance(sections, r, z)
     darkness, slopes, by_blur = _blurred(distance, fit.blur_mm)
     predicted = np.bincount(band.voxels, darkness, len(band.darkness)) + band.background
+    is_unsaturated, predicted = predicted < 1, np.minimum(predicted, 1)
+    if fit.content is not None:
+        above = section.partition_coordinates(sections, r, z)[1] / fit.blur_mm
+        knots = np.maximum(1 - np.abs(angles[:, None] - KNOTS_DEG) / np.diff(KNOTS_DEG[:2]), 0)
+        shares = np.hstack([ndtr(-above)[:, None] * knots, ndtr(above)[:, None] * knots])
+        excess = shares @ fit.content.ravel()
+        predicted = predicted + np.bincount(band.voxels, darkness * excess, len(predicted))
     if not derivatives:
-        return np.minimum(predicted, 1), np.empty(0)
+        return predicted, np.empty(0)
 
     step, by_modes = 1e-4, np.zeros((len(r), len(fit.amounts)))
     by_row = {}
@@ -122,38 +140,39 @@ def picture(fit: Fit, band: Band, derivatives: bool = False) -> tuple[Array, Arr
     )
     columns = np.column_stack([np.cross(gradient, own), -gradient, by_blur, by_modes]) * slopes[:, None]
     columns[:, 6] = by_blur
-    unsaturated = (predicted < 1)[band.voxels].astype(float)
-    gather = sparse.csr_array((unsaturated, (band.voxels, np.arange(len(r)))), shape=(len(predicted), len(r)))
-    return np.minimum(predicted, 1), gather @ columns
+    if fit.content is None:
+        columns *= is_unsaturated[band.voxels, None]
+    else:
+        columns *= (is_unsaturated[band.voxels] + excess)[:, None]
+        # Where the scalae differ, the partition shows. It is taken to be level, which it nearly is.
+        by_height = darkness * (knots @ np.diff(fit.content, axis=0)[0]) * _bell(above) / fit.blur_mm
+        rises = modes()[: len(fit.amounts), section.Row.ELEVATION]
+        upward = np.broadcast_to([0.0, 0.0, 1.0], own.shape)
+        by_partition = np.column_stack([np.cross(upward, own), -upward, 0 * r, -at(rises, angles).T])
+        columns = np.hstack([columns + by_height[:, None] * by_partition, darkness[:, None] * shares])
+    gather = sparse.csr_array((np.ones(len(r)), (band.voxels, np.arange(len(r)))), (len(predicted), len(r)))
+    return predicted, gather @ columns
 
 
 def refine(
-    patch: Patch,
-    fit: Fit,
-    landmarks_mm: Array | None,
-    *,
-    width_mm: float,
-    stride: int,
-    steps: int,
-    may_hold_bone: np.ndarray | None = None,
+    patch: Patch, fit: Fit, landmarks_mm: Array | None, *, width_mm: float, stride: int, steps: int
 ) -> Fit:
-    """Darkness in modelled bone may be another cavity, so it counts less than bone in modelled fluid.
-
-    That bone does not count at all at the angles that `may_hold_bone`.
-    """
+    """Darkness in modelled bone may be another cavity, so it counts less than bone in modelled fluid."""
     band = band_of(patch, fit.cochlea, width_mm, stride)
-    seen = np.clip(band.darkness, -0.25, 1.25)
-    stiffness = _COARSE_ALIKE if patch.is_coarse else 1.0
-    spared = may_hold_bone is not None and at(may_hold_bone.astype(float), band.nearest_deg) > 0.5
+    seen = np.clip(band.darkness, -0.25, 1.25 if fit.content is None else 1.8)
+    prior = np.diag([0.0] * 7 + [_COARSE_ALIKE if patch.is_coarse else 1.0] * len(fit.amounts))
+    if fit.content is not None:
+        knots = np.eye(len(KNOTS_DEG))
+        steady = np.diff(knots) @ np.diff(knots).T / _CONTENT_STEP_SD**2 + knots / _CONTENT_SD**2
+        prior = linalg.block_diag(prior, steady, steady)
+    damping = np.diag(np.pad([30.0] * 3 + [5.0] * 3 + [20.0], (0, len(prior) - 7)))
     for _ in range(steps):
         predicted, jacobian = picture(fit, band, derivatives=True)
         misfit = predicted - seen
         weights = band.weights / (1 + (misfit / np.where(misfit < 0, 0.3, 0.6)) ** 2) ** 2 / _NOISE**2
-        weights[spared & (misfit > 0.1)] = 0
-        prior = np.concatenate([np.zeros(7), np.full(len(fit.amounts), stiffness)])
-        damping = np.concatenate([[30.0] * 3, [5.0] * 3, [20.0], np.zeros(len(fit.amounts))])
-        normal = (jacobian.T * weights) @ jacobian + np.diag(prior + damping)
-        slope = jacobian.T @ (weights * misfit) + np.concatenate([np.zeros(7), stiffness * fit.amounts])
+        state = np.concatenate([np.zeros(7), fit.amounts, () if fit.content is None else fit.content.ravel()])
+        normal = (jacobian.T * weights) @ jacobian + prior + damping
+        slope = jacobian.T @ (weights * misfit) + prior @ state
         if landmarks_mm is not None:
             given = fit.cochlea.to_own(landmarks_mm)
             apart = (given - fit.cochlea.own_landmarks()) / _LANDMARK_MM
@@ -169,13 +188,15 @@ def refine(
 
 def _moved(fit: Fit, change: Array) -> Fit:
     change = change / np.max([1.0, np.linalg.norm(change[:3]) / 0.2, np.linalg.norm(change[3:6]) / 0.6])
-    amounts, axes = fit.amounts + change[7:], fit.cochlea.axes
+    by_modes, by_content = np.split(change[7:], [len(fit.amounts)])
+    amounts, axes = fit.amounts + by_modes, fit.cochlea.axes
+    content = None if fit.content is None else np.maximum(fit.content + by_content.reshape(2, -1), -1)
     cochlea = Cochlea(
         deformed(amounts),
         axes @ Rotation.from_rotvec(change[:3]).as_matrix(),
         fit.cochlea.to_ras(change[3:6]),
     )
-    return Fit(cochlea, amounts, float(np.clip(fit.blur_mm * np.exp(change[6]), 0.1, 0.9)))
+    return Fit(cochlea, amounts, float(np.clip(fit.blur_mm * np.exp(change[6]), 0.1, 0.9)), content)
 
 
 def with_levels(patch: Patch, fit: Fit) -> Patch:

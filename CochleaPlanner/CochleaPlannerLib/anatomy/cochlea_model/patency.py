@@ -1,24 +1,27 @@
-"""Whether the image shows the scala tympani to be open, along its whole length.
+"""What the duct holds along its whole length, and whether the scala tympani is open.
 
-The thresholds are assumptions.
+The limits of the content were set on sound ears, as Docs/anatomy.md says. The rest are assumptions.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.verdict import Level
 
+from ..stretches import Stretch, stretch_text
+from .bony_wall import window_angle_deg
+from .capsule import densest_bone
 from .deformation import scale_of
-from .fitting import Fit, blurred_duct, refine
+from .fitting import KNOTS_DEG, Fit, blurred_duct
 from .neighbours import coarse_darkness
-from .patch import AIR
 from .registration import Registration
 from .section import Row
-from .shape import ANGLES_DEG, SCALA_END_DEG, at, cartesian, mean_sections
+from .shape import ANGLES_DEG, SCALA_END_DEG, at, cartesian, mean_sections, stretches
 
 _ALONG = (ANGLES_DEG >= 0) & (ANGLES_DEG <= SCALA_END_DEG)
 _CORE = np.array([0.2, 0.45, 0.65])  # of the way to the scala's wall, whose place is as uncertain as the fit
@@ -29,7 +32,12 @@ _LEAST_DEG = 5.0  # so that there is something to show
 _LOW, _HALVED = 0.8, 0.7
 # Of the mean's rise; real ears have 0.74 or more. Without upper turns the model coils down into the modiolus.
 _FLATTENED = 0.55
-_SPARED_DEG = 20.0  # on either side of a suspect stretch
+_SIGMAS = 3.5  # of the scan's own noise
+_COARSE_SCATTER = 0.4
+_THIN_TURNS = [BASAL_DEG, TWO_TURNS_DEG], [1.0, 1.5]  # scatter more
+_LEAST_AIR = 0.25  # of darkness over the fluid's; air has 0.5 or more
+# From where the content of each scala is judged. The niche and the spiral ligament blur into their starts.
+_FROM_DEG = np.array([[15.0], [60.0]])
 
 
 @dataclass(frozen=True)
@@ -38,25 +46,30 @@ class _Reading:
 
     closed: float  # the openness under which the scala is closed
     narrowed: float
+    scatter: float  # how far the content of a sound duct is from fluid without any noise, at most
     from_deg: float  # before this the hook cannot be judged
     state: str
     way_out: str
 
 
-_CT = _Reading(0.5, 0.68, 5.0, "holds bone", "check the scan for ossification")
+_CT = _Reading(
+    0.5, 0.62, 0.15, 5.0, "holds bone", "check the scan for ossification (labyrinthitis ossificans)"
+)
 # The fluid's brightness varies along a sound duct, with the coil and the bands of a steady-state sequence.
-_MRI = _Reading(0.35, 0.5, 10.0, "holds no fluid", "check the scan for bone, fibrous tissue or an artefact")
+_MRI = _Reading(
+    0.35, 0.5, 0.22, 10.0, "holds no fluid", "check the scan for bone, fibrous tissue (fibrosis) or an artefact"
+)
 _DRAWN = _Reading(
-    0.5, 0.7, 15.0, "is closed or missing", "check the segmentation for bone, a gap or a cut edge"
+    0.5, 0.7, 0.4, 15.0, "is closed or missing", "check the segmentation for bone, a gap or a cut edge"
 )
 
 
-def openness(found: Registration, vestibuli: bool = False) -> Array:
+def openness(found: Registration, vestibuli: bool = False, reach: Array = _CORE) -> Array:
     """By angle: the fluid seen in the core of a scala, over what an open one would show. NaN if unseen."""
     cochlea = found.fit.cochlea
     rings = cochlea.scala_rings()[:, ::4]
     middles = rings.mean(axis=1, keepdims=True)
-    core = np.concatenate([middles + share * (rings - middles) for share in _CORE], axis=1)
+    core = np.concatenate([middles + share * (rings - middles) for share in reach], axis=1)
     if vestibuli:
         radius, elevation = cochlea.sections[:2, _ALONG]
         core = 2 * cartesian(radius, ANGLES_DEG[_ALONG], elevation)[:, None] - core
@@ -86,30 +99,26 @@ def rise(fit: Fit) -> float:
     return float(own / (scale_of(fit.amounts[0]) * mean))
 
 
-def stretches(where: np.ndarray) -> list[tuple[float, float]]:
-    """The first and last angle of each run."""
-    runs = ndimage.find_objects(ndimage.label(where)[0])
-    return [(float(ANGLES_DEG[run.start]), float(ANGLES_DEG[run.stop - 1])) for (run,) in runs]
+def _content(found: Registration) -> tuple[Array, Array]:
+    """By angle, how much darker than fluid each scala is, and how far that may be from 0 in a sound ear.
 
-
-def through_closures(found: Registration, landmarks_mm: Array | None) -> Registration:
-    """The fit again, with bone allowed inside the duct wherever the duct is suspect.
-
-    Otherwise the model shrinks into the scala that is open, and calls half of that the scala tympani.
+    Noise and streaks show as changes from knot to knot, of which a fault makes only two.
     """
-    reading, spared = _reading(found), np.zeros(len(ANGLES_DEG), dtype=bool)
-    for _ in range(2):
-        width, height = proportions(found.fit)
-        suspect = (openness(found) < reading.narrowed) | (height < _LOW) | (width * height < _LOW**2)
-        suspect &= (reading.from_deg <= ANGLES_DEG) & (ANGLES_DEG <= TWO_TURNS_DEG)
-        if not (suspect & ~spared).any():
-            break
-        spared |= (np.abs(ANGLES_DEG[:, None] - ANGLES_DEG[suspect]) <= _SPARED_DEG).any(axis=1)
-        patch, fit = found.patch.without_air(), found.fit
-        for _ in range(3):
-            fit = refine(patch, fit, landmarks_mm, width_mm=0.7, stride=2, steps=3, may_hold_bone=spared)
-        found = replace(found, fit=fit)
-    return found
+    if (content := found.fit.content) is None:
+        return np.zeros((2, len(ANGLES_DEG))), np.array(np.inf)
+    noise = np.median(np.abs(content[:, 2:] - content[:, :-2])) / (np.sqrt(2) * ndtri(0.75))
+    scatter = _COARSE_SCATTER if found.patch.is_coarse else _reading(found).scatter
+    by_angle = np.array([np.interp(ANGLES_DEG, KNOTS_DEG, scala) for scala in content])
+    limit = np.hypot(scatter, _SIGMAS * noise) * np.interp(ANGLES_DEG, *_THIN_TURNS)
+    return np.where(ANGLES_DEG <= TWO_TURNS_DEG, by_angle, 0), limit
+
+
+def is_suspect(found: Registration) -> bool:
+    reading, (content, limit) = _reading(found), _content(found)
+    width, height = proportions(found.fit)
+    is_small = (openness(found) < reading.narrowed) | (height < _LOW) | (width * height < _LOW**2)
+    is_small &= (reading.from_deg <= ANGLES_DEG) & (ANGLES_DEG <= TWO_TURNS_DEG)
+    return bool(is_small.any() or ((np.abs(content) > limit) & (ANGLES_DEG >= _FROM_DEG)).any())
 
 
 def open_to_deg(found: Registration) -> float:
@@ -123,52 +132,89 @@ def open_to_deg(found: Registration) -> float:
 
 
 def patency_findings(found: Registration) -> Iterator[tuple[Level, str]]:
-    reading, shares = _reading(found), openness(found)
+    reading, shares, zero = _reading(found), openness(found), window_angle_deg(found) or 0.0
     closed = _under(shares, reading.closed, reading)
     end = closed[0][0] if closed else SCALA_END_DEG
     if end < BASAL_DEG:
-        where = _spans([run for run in closed if run[0] < TWO_TURNS_DEG])
+        is_closed = (shares < reading.closed) & (reading.from_deg <= ANGLES_DEG) & (ANGLES_DEG < TWO_TURNS_DEG)
+        where = stretch_text(_extents(1 - shares, is_closed, zero))
         yield "bad", f"{where} the scala tympani {reading.state}, so no array can pass; {reading.way_out}."
         return
     if rise(found.fit) < _FLATTENED:
         end = BASAL_DEG
-        yield "doubtful", f"From {end:.0f}° the turns are too flat or missing, so the lumen ends before that."
+        yield (
+            "doubtful",
+            f"From {end:.0f}° the turns are too flat or missing, as in cochlear hypoplasia, so the lumen ends "
+            "before that.",
+        )
     elif closed:
         yield (
             "doubtful" if end < TWO_TURNS_DEG else "good",
-            f"From {end:.0f}° the scala tympani {reading.state}, so the lumen ends before that.",
+            f"From {end - zero:.0f}° the scala tympani {reading.state}, so the lumen ends before that.",
         )
-    before = min(end - _END_MARGIN_DEG, TWO_TURNS_DEG) > ANGLES_DEG
-    if narrowed := _under(np.where(before, shares, np.nan), reading.narrowed, reading):
-        yield (
-            "doubtful",
-            f"{_spans(narrowed)} a part of the scala tympani {reading.state}, which the plan does not "
-            f"allow for; {reading.way_out}.",
-        )
-    judged = before & (reading.from_deg <= ANGLES_DEG)
-    middles = found.fit.cochlea.to_ras(found.fit.cochlea.scala_rings().mean(axis=1))
-    darkness = np.interp(ANGLES_DEG, ANGLES_DEG[_ALONG], found.patch.darkness(found.patch.values_at(middles)))
-    if not found.patch.bright_fluid and (
-        airy := stretches(judged & (darkness > AIR) & (ANGLES_DEG > _SPARED_DEG))
-    ):
-        yield "doubtful", f"{_spans(airy)} the scala tympani holds air, or was not scanned; check the scan."
-    if upper := stretches(judged & (openness(found, vestibuli=True) < reading.closed) & (ANGLES_DEG > 30)):
-        yield "doubtful", f"{_spans(upper)} the scala vestibuli {reading.state}; {reading.way_out}."
+    judged = (min(end - _END_MARGIN_DEG, TWO_TURNS_DEG) > ANGLES_DEG) & (reading.from_deg <= ANGLES_DEG)
+    yield from _content_findings(found, shares, judged, zero)
     height = proportions(found.fit)[1]
-    if low := stretches(judged & (height < _LOW)):
+    if low := stretches(judged & (height < _LOW), zero):
         yield (
             "bad" if (judged & (height < _HALVED) & (ANGLES_DEG < BASAL_DEG)).any() else "doubtful",
-            f"{_spans(low)} the duct is too low, as if one scala were closed or left out; {reading.way_out}.",
+            f"{stretch_text(low)} the duct is too low, as if one scala were closed or left out; "
+            f"{reading.way_out}.",
         )
+
+
+def _content_findings(
+    found: Registration, shares: Array, judged: np.ndarray, zero_deg: float
+) -> Iterator[tuple[Level, str]]:
+    reading, (content, limit) = _reading(found), _content(found)
+    seen = judged & (ANGLES_DEG >= _FROM_DEG)
+    is_dense = seen & (content < -limit)
+    # The knots are too far apart for a short plug or a bubble.
+    middles = np.array([openness(found, vestibuli, _CORE[:1]) for vestibuli in (False, True)]) - 1
+    sound_bone = max(densest_bone(found.patch), 1) if reading is _CT else 1
+    is_dense[0] |= judged & ((1 - shares) / sound_bone > 1 - reading.narrowed)
+    is_dense[1] |= judged & (openness(found, vestibuli=True) < reading.closed) & (ANGLES_DEG > 30)
+    claims = (
+        f"a part of the scala tympani {reading.state}, which the plan does not allow for",
+        f"the scala vestibuli {reading.state}",
+    )
+    for claim, lack, where in zip(claims, -content, is_dense, strict=True):
+        if where.any():
+            runs, degree = _extents(lack, where, zero_deg), _degree(found, float(lack[where].max()))
+            yield "doubtful", f"{stretch_text(runs)} {claim}; {reading.way_out}.{degree}"
+    is_airy = seen & (ANGLES_DEG > 20) & (np.fmax(content, middles) > np.maximum(limit, _LEAST_AIR) * sound_bone)
+    if reading is _CT and is_airy.any():
+        scala = int(not is_airy[0].any())
+        yield (
+            "doubtful",
+            f"{stretch_text(_extents(content[scala], is_airy[scala], zero_deg))} the scala "
+            f"{('tympani', 'vestibuli')[scala]} holds air, or was not scanned; check the scan for a "
+            "pneumolabyrinth, as after a fracture or with a fistula.",
+        )
+
+
+def _degree(found: Registration, lack: float) -> str:
+    patch = found.patch
+    if patch.shows_modiolar_wall or lack < _reading(found).scatter:
+        return ""
+    if patch.bright_fluid:
+        return f" It has as little as {1 - lack:.0%} of the fluid's signal."
+    about = f", about {round(patch.fluid + lack * (patch.bone - patch.fluid), -1):.0f} HU"
+    return f" Its density is up to {lack:.0%} of the way from fluid to bone{about if patch.in_hounsfield else ''}."
+
+
+def _extents(excess: Array, is_found: np.ndarray, zero_deg: float) -> list[Stretch]:
+    """Each stretch that was found, out to where the excess has fallen to half its peak."""
+    within = is_found.copy()
+    for (run,) in ndimage.find_objects(ndimage.label(is_found)[0]):
+        parts = ndimage.label((excess > max(excess[run].max() / 2, _CT.scatter)) & _ALONG)[0]
+        within |= np.isin(parts, parts[run][parts[run] > 0])
+    return stretches(within, zero_deg)
 
 
 def _reading(found: Registration) -> _Reading:
     return _DRAWN if found.patch.shows_modiolar_wall else _MRI if found.patch.bright_fluid else _CT
 
 
-def _under(shares: Array, limit: float, reading: _Reading) -> list[tuple[float, float]]:
+def _under(shares: Array, limit: float, reading: _Reading) -> list[Stretch]:
     return [run for run in stretches(shares < limit) if run[1] >= reading.from_deg]
-
-
-def _spans(runs: list[tuple[float, float]]) -> str:
-    return "From " + " and from ".join(f"{first:.0f}° to {max(last, first + 2):.0f}°" for first, last in runs)

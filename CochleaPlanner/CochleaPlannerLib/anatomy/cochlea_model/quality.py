@@ -10,20 +10,20 @@ from CochleaCommonLib.verdict import Level, Verdict, worst
 
 from ..norms import HUMAN_A_MM
 from .bony_wall import diameters, round_window
+from ..stretches import stretch_text
+from .capsule import capsule_findings, core_findings, densest_bone
 from .fitting import band_of
 from .patch import Patch, covers
-from .patency import patency_findings, proportions, stretches
+from .patency import patency_findings, proportions
 from .registration import Registration
-from .shape import ANGLES_DEG, STEP_DEG, at, cartesian
+from .shape import ANGLES_DEG, STEP_DEG, at, cartesian, stretches
 
 UNEXPLAINED, DOUBTFUL = 0.55, 0.7  # agreement
 # Strangeness. A scan that is stretched by a quarter has 1.2, but so have a few real ears.
 STRANGE, MALFORMED = 1.0, 2.0
 MISPLACED_MM = 2.0
-_SECTOR_DEG = 45
 _BLURRED_MM = 0.48
 _MOST_AREA = 1.7  # of the duct, over the mean's at the same size; real ears have up to 1.5
-_FLUID = 0.85  # darkness; a real CT's spongy modiolus has about 0.65
 _CHECK = "check the outline on the scan"
 
 
@@ -50,7 +50,11 @@ def _scan(ct: sitk.Image, found: Registration) -> Iterator[tuple[Level, str]]:
             "use voxels of at most 0.4 mm and slices of at most 0.6 mm.",
         )
     elif found.fit.blur_mm > _BLURRED_MM:
-        yield "doubtful", "The scan is too blurred to place the wall well; use a bone reconstruction."
+        yield (
+            "doubtful",
+            "The scan is too blurred to place the wall well; use a bone reconstruction. If it is one, the otic "
+            "capsule itself is indistinct, as in otosclerosis that reaches the duct.",
+        )
     cochlea = found.fit.cochlea
     outside = 1 - covers(ct, cochlea.to_ras(cochlea.scala_rings()), 0.1).mean(axis=1)
     missing = outside[: round(360 / STEP_DEG) + 1].mean()
@@ -71,12 +75,13 @@ def _metal(found: Registration) -> Iterator[tuple[Level, str]]:
     if found.patch.bright_fluid:
         return
     band = band_of(found.patch, found.fit.cochlea, 1.5, 1)
-    if np.count_nonzero((band.distance_mm < -0.2) & (band.darkness < -0.35)) > 40:
+    density = (1 - band.darkness) / max(densest_bone(found.patch), 1)  # since the capsule may be spongy
+    if np.count_nonzero((band.distance_mm < -0.2) & (density > 1.35)) > 40:
         yield (
             "bad",
             "There is metal in the cochlea, which hides its wall; use a scan from before the implant.",
         )
-    elif np.count_nonzero(band.darkness < -1.0) > 20:
+    elif np.count_nonzero(density > 2) > 20:
         yield "doubtful", f"There is metal next to the cochlea, which can distort its wall; {_CHECK}."
 
 
@@ -108,9 +113,13 @@ def strangeness(found: Registration) -> float:
     return float(np.mean(found.fit.amounts**2))
 
 
+def least_agreement(found: Registration) -> float:
+    """A coarse scan mixes the duct with its neighbours, which the model lacks. It is doubtful already."""
+    return UNEXPLAINED if found.patch.is_coarse else DOUBTFUL
+
+
 def _shape(found: Registration) -> Iterator[tuple[Level, str]]:
-    # A coarse scan mixes the duct with its neighbours, which the model lacks. It is doubtful already.
-    if found.agreement < (UNEXPLAINED if found.patch.is_coarse else DOUBTFUL):
+    if found.agreement < least_agreement(found):
         yield (
             "bad" if found.agreement < UNEXPLAINED else "doubtful",
             f"The model of a normal cochlea explains only {max(found.agreement, 0):.0%} of the image; "
@@ -124,7 +133,8 @@ def _shape(found: Registration) -> Iterator[tuple[Level, str]]:
         )
     if found.other_side > found.agreement - 0.03:
         yield "doubtful", f"A cochlea of the other side fits almost as well; {_CHECK}."
-    yield from wall_findings(found, _CHECK)
+    if found.agreement >= UNEXPLAINED:
+        yield from wall_findings(found, _CHECK)
     if found.agreement > DOUBTFUL:
         yield from size_findings(found)
 
@@ -140,45 +150,13 @@ def size_findings(found: Registration) -> Iterator[tuple[Level, str]]:
 
 
 def wall_findings(found: Registration, way_out: str) -> Iterator[tuple[Level, str]]:
-    """Where the bone that should bound the duct is missing."""
-    band = band_of(found.patch.without_air(), found.fit.cochlea, 0.7, 1)
-    beyond = (band.weights > 0.7 * band.weights.max(initial=0)) & (band.distance_mm > 0.4)
-    open_ = []
-    for start in range(_SECTOR_DEG, 540, _SECTOR_DEG):
-        outside = band.darkness[
-            beyond & (band.nearest_deg >= start) & (band.nearest_deg < start + _SECTOR_DEG)
-        ]
-        if len(outside) and np.mean(outside > 0.65) > 0.5:
-            open_.append(start)
-    if open_:
-        yield (
-            "bad" if len(open_) > 2 else "doubtful",
-            f"Between {open_[0]}° and {open_[-1] + _SECTOR_DEG}° the duct has no bony wall, which the model "
-            f"of a normal cochlea does not explain; {way_out}.",
-        )
+    """Where the bone that should bound the duct is missing or unsound."""
+    yield from capsule_findings(found, way_out)
+    if found.fit.blur_mm < _BLURRED_MM:
+        yield from core_findings(found, way_out)
     swollen = (proportions(found.fit).prod(axis=0) > _MOST_AREA) & (ANGLES_DEG >= 15) & (ANGLES_DEG <= 720)
-    for first, last in stretches(swollen):
-        yield "doubtful", f"From {first:.0f}° to {last:.0f}° the duct is too large for one turn; {way_out}."
-    if found.fit.blur_mm < _BLURRED_MM and _modiolus(found) > _FLUID:
-        also = " or a generous outline" if found.patch.shows_modiolar_wall else ""
-        yield (
-            "doubtful",
-            "The upper turns are not separate: there is fluid in place of the modiolus, as in a cystic "
-            f"apex{also}. Past the basal turn the scala is only assumed; {way_out}.",
-        )
-
-
-def _modiolus(found: Registration) -> float:
-    """The darkness of the boniest part of the pillar that the middle turn winds about."""
-    cochlea = found.fit.cochlea
-    radii, elevations = at(cochlea.sections, np.array([340.0, 450.0]))[:2]
-    r, angles, z = np.meshgrid(
-        radii[1] * np.array([0.1, 0.3, 0.45]),
-        np.arange(0.0, 360, 30),
-        np.linspace(elevations[0], elevations[1], 4),
-    )
-    darkness = found.patch.darkness(found.patch.values_at(cochlea.to_ras(cartesian(r, angles, z))))
-    return float(np.percentile(np.nan_to_num(darkness), 15))
+    if runs := stretches(swollen):
+        yield "doubtful", f"{stretch_text(runs)} the duct is too large for one turn; {way_out}."
 
 
 def septa(found: Registration, angles_deg: Array) -> Array:

@@ -26,6 +26,7 @@ class Registration:
     patch: Patch  # with the grey levels that the fit found
     agreement: float
     other_side: float  # the agreement of the best cochlea of the other side
+    hidden: np.ndarray | bool = False  # the voxels at a gap in the wall, which no fit may follow
 
 
 def register(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
@@ -38,6 +39,7 @@ _MEAN = np.array(
     ]
 )
 MIDDLE = np.array([0.5, 0.5, 1.2])  # of the mean cochlea, in its own frame
+VESTIBULE = np.array([5.0, -4.0, 0.0])  # about its middle
 _APEX_MM = np.array([0.0, 0.0, 3.6])  # the top of the last turn
 _CAP_MM = 0.4  # assumed: how far the scala's rounded ends reach past its first and last sections
 _AROUND = 40
@@ -127,6 +129,12 @@ def at(table: Array, angles_deg: Array) -> Array:
     place = np.clip((angles_deg - ANGLES_DEG[0]) / STEP_DEG, 0, len(ANGLES_DEG) - 1.000001)
     index = place.astype(int)
     return table.take(index, axis=-1) + (place - index) * np.diff(table).take(index, axis=-1)
+
+
+def stretches(where: np.ndarray, zero_deg: float = 0.0) -> list[tuple[float, float]]:
+    """The first and last of ANGLES_DEG in each run, counted from `zero_deg`."""
+    runs, angles = ndimage.find_objects(ndimage.label(where)[0]), ANGLES_DEG - zero_deg
+    return [(float(angles[run.start]), float(angles[run.stop - 1])) for (run,) in runs]
 
 
 def capsule(points: Array, start: Array | list[float], end: Array | list[float], radius: float) -> Array:
