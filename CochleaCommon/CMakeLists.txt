@@ -42,6 +42,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaCommonLib/mrml/plots.py
   CochleaCommonLib/mrml/provenance.py
   CochleaCommonLib/mrml/scene_step.py
+  CochleaCommonLib/mrml/segment_data.py
   CochleaCommonLib/mrml/state.py
   CochleaCommonLib/mrml/views.py
   CochleaCommonLib/mrml/world.py

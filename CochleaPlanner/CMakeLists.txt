@@ -10,9 +10,11 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/anatomy/__init__.py
   CochleaPlannerLib/anatomy/cochlea_model/__init__.py
   CochleaPlannerLib/anatomy/cochlea_model/bony_wall.py
+  CochleaPlannerLib/anatomy/cochlea_model/capsule.py
   CochleaPlannerLib/anatomy/cochlea_model/deformation.py
   CochleaPlannerLib/anatomy/cochlea_model/drawing.py
   CochleaPlannerLib/anatomy/cochlea_model/drawn_quality.py
+  CochleaPlannerLib/anatomy/cochlea_model/examination.py
   CochleaPlannerLib/anatomy/cochlea_model/fitting.py
   CochleaPlannerLib/anatomy/cochlea_model/neighbours.py
   CochleaPlannerLib/anatomy/cochlea_model/patch.py
@@ -26,6 +28,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/anatomy/cochlea_model/voxels.py
   CochleaPlannerLib/anatomy/cut_edges.py
   CochleaPlannerLib/anatomy/extraction.py
+  CochleaPlannerLib/anatomy/finding_ears.py
   CochleaPlannerLib/anatomy/hollow/__init__.py
   CochleaPlannerLib/anatomy/hollow/holes.py
   CochleaPlannerLib/anatomy/hollow/rings.py
@@ -41,6 +44,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/anatomy/proposal.py
   CochleaPlannerLib/anatomy/scala.py
   CochleaPlannerLib/anatomy/segmentation.py
+  CochleaPlannerLib/anatomy/stretches.py
   CochleaPlannerLib/anatomy/synthetic_ct.py
   CochleaPlannerLib/anatomy/tracing/__init__.py
   CochleaPlannerLib/anatomy/tracing/ends.py
@@ -69,6 +73,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/case/segmentation_files.py
   CochleaPlannerLib/case/state.py
   CochleaPlannerLib/case/steps.py
+  CochleaPlannerLib/case/structures.py
   CochleaPlannerLib/case/transaction.py
   CochleaPlannerLib/cli.py
   CochleaPlannerLib/commands/__init__.py
@@ -124,6 +129,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/mrml/anatomy_views.py
   CochleaPlannerLib/mrml/both_ears.py
   CochleaPlannerLib/mrml/diameters.py
+  CochleaPlannerLib/mrml/found_ears.py
   CochleaPlannerLib/mrml/landmark_list.py
   CochleaPlannerLib/mrml/postop_nodes.py
   CochleaPlannerLib/mrml/postop_watcher.py
@@ -167,6 +173,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/report/ear_picture.py
   CochleaPlannerLib/report/film.py
   CochleaPlannerLib/report/finding.py
+  CochleaPlannerLib/report/marks.py
   CochleaPlannerLib/report/page.py
   CochleaPlannerLib/report/sections.py
   )

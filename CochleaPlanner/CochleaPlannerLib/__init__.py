@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # the public names, in the order of the reference
     from .imaging.labelmaps import read_label_surface
     from .anatomy.landmarks import Landmarks, read_landmarks
     from .anatomy.proposal import propose_landmarks
+    from .anatomy.finding_ears import find_ears
     from .anatomy.segmentation import segment_ct, Segmentation
     from .anatomy.labyrinth import segment_labyrinth
     from .anatomy.phantom import find_cavity, Cavity

@@ -28,7 +28,7 @@ from .imaging.inputs import input_kind
 from .imaging.labelmaps import read_mask
 from .imaging.pictures import read_scan_or_picture
 from .imaging.volumes import read_volume
-from .mrml import anatomy_views, both_ears, postop_nodes, reporting, whole_case
+from .mrml import anatomy_views, both_ears, found_ears, postop_nodes, reporting, whole_case
 from .mrml.anatomy_logic import AnatomyLogic, LandmarksInput, ScalaInput, ScalaNodes
 from .mrml.postop_watcher import watch_contacts
 from .mrml.steps import PostopInScene, ProposeInScene, SegmentInScene, TraceInScene
@@ -65,18 +65,30 @@ class CochleaPlannerLogic(AnatomyLogic):
         return self._traced(whole_case.in_a_row([SEGMENT, TRACE]), progress)
 
     def trace(
-        self, scala: ScalaInput | None = None, segment: str | None = None, *, progress: Progress = silent
+        self,
+        scala: ScalaInput | None = None,
+        segment: str | int | None = None,
+        *,
+        progress: Progress = silent,
     ) -> ScalaNodes:
-        """Trace and measure a model, or the segment of a segmentation with this name or ID."""
+        """Trace and measure a model, or the segment of a segmentation with this name, ID or label value."""
         self.setScala(scala, segment)
         return self._traced(TraceInScene().run(), progress)
 
     def proposeLandmarks(
-        self, ct: Volume | None, near_mm: ArrayLike, *, progress: Progress = silent
+        self,
+        ct: Volume | None,
+        near_mm: ArrayLike | None = None,
+        *,
+        side: str | None = None,
+        progress: Progress = silent,
     ) -> PointList:
-        """The point list with both landmarks, found from one point in the cochlea."""
+        """The point list with both landmarks, found from a point in the cochlea, or else by the side."""
         self.setInputs(ct, None)
-        self.finish(ProposeInScene(np.asarray(near_mm, dtype=float).tolist()).run(), progress)
+        if near_mm is None:
+            self.finish(found_ears.choose(self, side), progress)
+        else:
+            self.finish(ProposeInScene(np.asarray(near_mm, dtype=float).tolist()).run(), progress)
         return self.landmarkList()
 
     def run(

@@ -100,9 +100,12 @@ class InsertionSimLogic(InputsLogic):
         """Give the chosen array the curl of these Markups points, placed along its axis at rest."""
         self.setInputs(None, with_curl(self.electrode(), world.points_of(curve)))
 
-    def avoid(self, model: slicer.vtkMRMLModelNode, margin_mm: float = 0.5) -> None:
-        """Keep the tool this far from a closed model, in every plan from now on."""
-        structures.add(self, model, margin_mm)
+    def avoid(self, model: structures.Node, margin_mm: float = 0.5, segment: str | int | None = None) -> None:
+        """Keep the tool this far from a closed model, or from a segmentation's segment, in every plan.
+
+        The segment is given by its name, ID or label value, and keeps its name in the results.
+        """
+        structures.add(self, model, margin_mm, segment)
 
     def clearStructures(self) -> None:
         """Empty the list of structures to avoid."""

@@ -6,29 +6,15 @@ import numpy as np
 import pytest
 
 from CochleaCommonLib.geometry.meshes import to_mesh
-from CochleaPlannerLib.anatomy.cochlea_model import section, shape
+from CochleaPlannerLib.anatomy.cochlea_model import shape
 from CochleaPlannerLib.anatomy.segmentation import segment_ct
 from CochleaPlannerLib.anatomy.synthetic_ct import BONE_HU, FLUID_HU
-from support.scans import as_mri, generated_ear, painted
+from support.scans import as_mri, generated_ear, in_duct, painted
 
 
 @pytest.fixture(scope="module")
 def an_ear():
     return generated_ear(1)
-
-
-def in_duct(cochlea, first_deg, last_deg, part):
-    """Whether points lie between two angles, in the scala "tympani", the scala "vestibuli" or "both"."""
-
-    def where(points):
-        distances, angles = shape.turn_distances(cochlea.sections, points, 0.5)
-        angle = np.take_along_axis(angles, distances.argmin(axis=0)[None], 0)[0]
-        r, _, z = shape.cylindrical(points)
-        above = section.partition_coordinates(shape.at(cochlea.sections, angle), r, z)[1] > 0
-        chosen = {"tympani": ~above, "vestibuli": above, "both": True}[part]
-        return (distances.min(axis=0) < 0.3) & (angle > first_deg) & (angle < last_deg) & chosen
-
-    return where
 
 
 def segmented_with(an_ear, first_deg, last_deg, part, value=BONE_HU, scan=lambda ct: ct):

@@ -9,6 +9,7 @@ import SimpleITK as sitk
 from pydicom import encaps, uid
 
 from CochleaCommonLib.errors import InputError
+from CochleaCommonLib.stamps import image_verdict
 from CochleaPlannerLib.imaging.inputs import input_kind
 from CochleaPlannerLib.imaging.volumes import read_volume
 from support import images
@@ -41,7 +42,7 @@ def slices(**changes):
 def assert_clean(image, size=SIZE):
     assert image.GetSize() == size
     assert ramp_error(image).max() <= 1
-    assert image.GetMetaDataKeys() == ()
+    assert image.GetMetaDataKeys() in ((), ("CochleaPlanner.Unoriented",))  # and no tag of the file
 
 
 def refusal(path, **options):
@@ -159,7 +160,12 @@ def test_rounded_positions_are_even_and_a_change_of_step_is_not(folder):
 def test_a_cone_beam_file_with_one_position(folder):
     whole = slices(SpacingBetweenSlices=0.6)[0]
     whole.NumberOfFrames, whole.PixelData = SIZE[2], b"".join(one.PixelData for one in slices())
-    assert_clean(read_volume(save_dicom([whole], folder)[0]))
+    assert_clean(scan := read_volume(save_dicom([whole], folder)[0]))
+    assert image_verdict(scan) is None
+    del whole.SpacingBetweenSlices
+    whole.SliceThickness = 0.8
+    assumed = image_verdict(read_volume(save_dicom([whole], folder / "thick")[0]))
+    assert assumed.level == "doubtful" and "assumed to be their thickness, 0.8 mm" in assumed.findings[0]
 
 
 def packed_by_gdcm(one, compressor, scratch):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from scipy import ndimage
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
@@ -135,3 +136,17 @@ def test_a_real_segmentation_from_an_old_slicer(real_data):
         centroid = np.average(apex + 0.75 * (mesh.centres() - apex), axis=0, weights=mesh.volumes())
         assert mesh.volumes().sum() == pytest.approx(shape.GetPhysicalSize(1), rel=0.002)
         assert centroid * LPS == pytest.approx(shape.GetCentroid(1), abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["nearly whole", "probabilities"])
+def test_fractions_are_rounded_and_that_is_told(tmp_path, kind):
+    inside = (CUBES == 1).astype(np.float32)
+    voxels = 3.00005 * inside if kind == "nearly whole" else ndimage.gaussian_filter(inside, 0.6)
+    assert input_kind(path := saved(tmp_path / "a.nii.gz", voxels)) == "labelmap"
+    with pytest.warns(UserWarning, match="holds fractions"):
+        assert centre_of(read_label_surface(path)) == CENTRES[1]
+
+
+def test_a_scan_that_is_scaled_from_0_to_1_is_no_label_map(tmp_path):
+    voxels = np.random.default_rng(0).random(CUBES.shape, np.float32) * (CUBES > 0)
+    assert input_kind(saved(tmp_path / "a.nii.gz", voxels)) == "ct"

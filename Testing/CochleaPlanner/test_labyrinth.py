@@ -9,6 +9,7 @@ from CochleaCommonLib.geometry.meshes import Mesh, to_polydata
 from CochleaPlannerLib.anatomy.cochlea_model.voxels import mask_of
 from CochleaPlannerLib.anatomy.labyrinth import segment_if_labyrinth, segment_labyrinth
 from CochleaPlannerLib.anatomy.mean_cochlea import mean_scala_surface
+from CochleaPlannerLib.anatomy.scala import trace_scala
 from support.labyrinths import (
     COCHLEA,
     cohort,
@@ -109,3 +110,20 @@ def test_a_surface_of_another_size_is_refused(mesh, cause):
 @pytest.mark.parametrize("name", ["temporal-bone/scala_tympani", "phantom/cavity", "phantom/solid"])
 def test_real_scalae_and_phantoms_are_no_labyrinths(real_data, name):
     assert segment_if_labyrinth(read_surface(real_data / f"{name}.stl")) is None
+
+
+def test_a_labyrinth_in_voxel_units_is_told_by_its_size(real_data):
+    mesh = cohort(real_data)["ear01"][0]
+    with pytest.raises(InputError, match=r"^The surface is \d\d\.\d mm across.*voxel size"):
+        trace_scala(to_polydata(Mesh(4 * mesh.points, mesh.triangles)))
+
+
+def test_an_outline_that_includes_the_modiolus_gets_a_remark():
+    def modiolus(mask, points):
+        own = COCHLEA.to_own(points)
+        return mask | (np.hypot(own[..., 0], own[..., 1]) < 1.5) & (np.abs(own[..., 2] - 1.7) < 1.6)
+
+    verdict = segment_labyrinth(
+        to_polydata(voxelised([generated_labyrinth()], 0.2, 0.1, edit=modiolus))
+    ).verdict
+    assert verdict.level == "good" and "cannot show a cystic apex" in verdict.findings[0]

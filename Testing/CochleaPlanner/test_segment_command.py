@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -88,6 +90,10 @@ def test_unusable_input_gets_one_sentence(tmp_path, capfd, name, options, cause)
     sitk.WriteImage(ct, tmp_path / "ct.nrrd")
     sitk.WriteImage(ct > 500, tmp_path / "labels.nrrd")
     assert segment(tmp_path / name, *options, "--out", tmp_path / "out") == 2
-    lines = [line for line in capfd.readouterr().err.splitlines() if "% Reading the CT" not in line]
+    lines = [
+        line
+        for line in capfd.readouterr().err.splitlines()
+        if not re.match(r" *\d+% (Reading|Looking)", line)
+    ]
     assert len(lines) == 1 and cause in lines[0]
     assert not (tmp_path / "out").exists()

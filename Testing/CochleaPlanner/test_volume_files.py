@@ -132,7 +132,7 @@ def test_a_packed_head_is_never_held_whole(tmp_path, suffix):
     ids=lambda changes: "-".join(changes),
 )
 def test_nrrd_forms(tmp_path, changes):
-    assert_clean(read_volume(nrrd(tmp_path, **changes)))
+    assert_clean(read_volume(nrrd(tmp_path, **changes), assume_axial=changes.get("space", "") is None))
 
 
 @pytest.mark.parametrize(

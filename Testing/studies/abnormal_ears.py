@@ -41,7 +41,9 @@ def scans_of(bone, number):
         yield kind, None, None, scan, bone.middle_mm * (CHILD if kind == "a child" else 1)
     for fault, (severities, _) in FAULTS.items():
         for severity in severities:
-            span = random.choice([0, random.uniform(20, 300)], p=[0.3, 0.7]) + np.array([0, random.uniform(40, 150)])
+            span = random.choice([0, random.uniform(20, 300)], p=[0.3, 0.7]) + np.array(
+                [0, random.uniform(40, 150)]
+            )
             scan = faulty_scan(bone, values, fault, severity, span, next(spacings), number)
             yield fault, severity, span, scan, bone.middle_mm
 
@@ -61,9 +63,22 @@ def main(data, parity):
             for kind, severity, span, scan, click in scans_of(temporal_bone(mesh), int(name[3:])):
                 level, doubts = verdict_of(scan, click)
                 named = [one for one in doubts if severity and FAULTS[kind][1] in one]
-                first = re.search(r"\d+(?=°)", named[0]) if named and kind[:3] in ("oss", "fib", "air") else None
-                rows[kind, severity].append((level != "good", bool(named), first and abs(int(first[0]) - span[0])))
-                print(name, np.round(scan.GetSpacing(), 2), kind, severity, span, level, *doubts, file=sys.stderr)
+                first = (
+                    re.search(r"\d+(?=°)", named[0]) if named and kind[:3] in ("oss", "fib", "air") else None
+                )
+                rows[kind, severity].append(
+                    (level != "good", bool(named), first and abs(int(first[0]) - span[0]))
+                )
+                print(
+                    name,
+                    np.round(scan.GetSpacing(), 2),
+                    kind,
+                    severity,
+                    span,
+                    level,
+                    *doubts,
+                    file=sys.stderr,
+                )
     print("| Scan | Severity | Ears | Not good | Named | First angle off, at worst |")
     for (kind, severity), results in rows.items():
         caught, named, errors = zip(*results, strict=True)

@@ -11,6 +11,7 @@ from CochleaCommonLib.files.surfaces import read_surface
 from CochleaCommonLib.geometry.arrays import unit
 from CochleaCommonLib.geometry.meshes import Mesh, to_mesh, to_polydata
 from CochleaPlannerLib.anatomy import synthetic_ct as tissue
+from CochleaPlannerLib.anatomy.cochlea_model import section, shape
 from CochleaPlannerLib.anatomy.cochlea_model.deformation import deformed, modes
 from CochleaPlannerLib.anatomy.cochlea_model.shape import Cochlea, capsule
 from CochleaPlannerLib.anatomy.cochlea_model.voxels import inside, mask_of
@@ -64,6 +65,20 @@ def painted(ct, cochlea, where, value):
     image = sitk.GetImageFromArray((voxels + share * (value - voxels)).T)
     image.CopyInformation(ct)
     return image
+
+
+def in_duct(cochlea, first_deg, last_deg, part, beyond_mm=0.3):
+    """Whether points lie between two angles, in the scala "tympani", the scala "vestibuli" or "both"."""
+
+    def where(points):
+        distances, angles = shape.turn_distances(cochlea.sections, points, 0.5)
+        angle = np.take_along_axis(angles, distances.argmin(axis=0)[None], 0)[0]
+        r, _, z = shape.cylindrical(points)
+        above = section.partition_coordinates(shape.at(cochlea.sections, angle), r, z)[1] > 0
+        chosen = {"tympani": ~above, "vestibuli": above, "both": True}[part]
+        return (distances.min(axis=0) < beyond_mm) & (angle > first_deg) & (angle < last_deg) & chosen
+
+    return where
 
 
 def as_mri(ct):
@@ -153,18 +168,18 @@ def real_ear_tissue(data, seed):
     truth = trace_scala(scala, window)
     frame = truth.spiral.to_ras
     axis, foot = frame[:3, 2], frame[:3, 3]
-    corner, shape = foot + axis - 9.0, (150,) * 3
-    points = corner + tissue.FINE_MM * np.indices(shape).reshape(3, -1).T
+    corner, size = foot + axis - 9.0, (150,) * 3
+    points = corner + tissue.FINE_MM * np.indices(size).reshape(3, -1).T
     outward = unit(window - foot)
     values = np.full(len(points), tissue.BONE_HU)
     values[capsule(points, foot, foot + 2 * axis, 1.0) < 0] = tissue.MODIOLUS_HU
     values[capsule(points, foot - 2.4 * axis, foot - 10 * axis - 4 * outward, 1.9) < 0] = tissue.FLUID_HU
     values[capsule(points, window, window + 3 * outward + 2 * axis, 0.7) < 0] = tissue.AIR_HU
     values[capsule(points, window + 4.5 * outward + 4 * axis, window + 9 * axis, 3.5) < 0] = tissue.AIR_HU
-    values = values.reshape(shape)
+    values = values.reshape(size)
     # The partition between the scalae is membrane, which a CT shows as fluid.
-    both = inside(scala, corner, tissue.FINE_MM, shape) | inside(vestibuli, corner, tissue.FINE_MM, shape)
-    values[ndimage.binary_closing(both) | inside(part("facial_nerve"), corner, tissue.FINE_MM, shape)] = (
+    both = inside(scala, corner, tissue.FINE_MM, size) | inside(vestibuli, corner, tissue.FINE_MM, size)
+    values[ndimage.binary_closing(both) | inside(part("facial_nerve"), corner, tissue.FINE_MM, size)] = (
         tissue.FLUID_HU
     )
     upper = to_mesh(vestibuli).points - foot

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
-from vtkmodules.vtkFiltersCore import vtkTriangleFilter
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkImageData, vtkPolyData
+from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D, vtkTriangleFilter
 
-from .arrays import Array
+from .arrays import Array, unit
 
 Indices = NDArray[np.int64]
+TUBE_SIDES = 10
 
 
 class Mesh(NamedTuple):
@@ -105,3 +106,29 @@ def filtered(vtk_filter: Any, data: Any) -> Any:
     vtk_filter.SetInputData(data)
     vtk_filter.Update()
     return vtk_filter.GetOutput()
+
+
+def voxel_surface(inside: np.ndarray) -> vtkPolyData:
+    """Around the true voxels of an array [z, y, x], in indices (x, y, z), and not smoothed."""
+    padded = np.pad(inside, 1).view(np.uint8)
+    image, contour = vtkImageData(), vtkFlyingEdges3D()
+    image.SetDimensions(*padded.shape[::-1])
+    image.SetOrigin(-1, -1, -1)
+    image.GetPointData().SetScalars(numpy_to_vtk(padded.ravel()))
+    contour.SetValue(0, 0.5)
+    contour.ComputeNormalsOff()
+    contour.ComputeScalarsOff()
+    return filtered(contour, image)
+
+
+def tube(points: Array, radii: Array | float, tangents: Array | None = None) -> Mesh:
+    """A round tube about a polyline. A radius of zero closes it."""
+    tangents = unit(np.gradient(points, axis=0)) if tangents is None else tangents
+    normals = np.empty_like(tangents)
+    normal = np.eye(3)[np.argmin(np.abs(tangents[0]))]
+    for index, tangent in enumerate(tangents):
+        normal = normals[index] = unit(normal - tangent * (normal @ tangent))
+    angles = (np.arange(TUBE_SIDES) * 2 * np.pi / TUBE_SIDES)[:, None]
+    rim = np.cos(angles) * normals[:, None] + np.sin(angles) * np.cross(tangents, normals)[:, None]
+    wall = points[:, None] + np.reshape(radii, (-1, 1, 1)) * rim
+    return Mesh(wall.reshape(-1, 3), grid_triangles(len(points), TUBE_SIDES))

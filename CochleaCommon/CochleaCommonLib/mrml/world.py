@@ -105,6 +105,11 @@ def image_of(volume: slicer.vtkMRMLScalarVolumeNode, around_mm: Array, margin_mm
     return stamped_image(_cropped(volume, around_mm, margin_mm), read_stamp(volume.GetAttribute(KEY)))
 
 
+def whole_image_of(volume: slicer.vtkMRMLScalarVolumeNode) -> sitk.Image:
+    volume.GetRASBounds(bounds := np.zeros(6))
+    return image_of(volume, bounds.reshape(3, 2).T, 0.0)
+
+
 def _cropped(volume: slicer.vtkMRMLScalarVolumeNode, around_mm: Array, margin_mm: float) -> sitk.Image:
     data = volume.GetImageData()
     if data is None or data.GetNumberOfScalarComponents() != 1:

@@ -11,18 +11,18 @@ from CochleaCommonLib.jobs.progress import Progress, portion, silent
 from .cochlea_model.bony_wall import round_window
 from .cochlea_model.drawing import drawn, fullest_places
 from .cochlea_model.drawn_quality import NO_COCHLEA, holds_both_scalae, is_sound, judge_drawn
-from .cochlea_model.patch import SPACING_MM
 from .cochlea_model.examination import examined
-from .cochlea_model.shape import VESTIBULE
+from .cochlea_model.patch import SPACING_MM
 from .cochlea_model.quality import septa, strangeness
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_at
+from .cochlea_model.shape import VESTIBULE
 from .landmarks import Landmarks
 from .segmentation import Segmentation, segmentation_of
+from .tracing.plausibility import check_extent
 from .tracing.repair import closed_bodies
 
 # Assumptions, set wide of real ears: a cochlea holds about 90 mm³, and a labyrinth about 200 mm³.
-_EXTENT_MM = (5.0, 35.0)
 _VOLUME_MM3 = (40.0, 600.0)
 _SURE_VOLUME_MM3 = 55.0  # a large scala tympani holds 50 mm³
 _VESTIBULE_REACH_MM, _VESTIBULE_MM3 = 3.0, 20.0
@@ -78,12 +78,7 @@ def _segmented(found: Registration, round_window_mm: ArrayLike | None) -> Segmen
 def _life_size(surface: vtkPolyData, least_mm3: float) -> list[Mesh]:
     """The surface's closed bodies. Raises InputError unless they have the size of one inner ear."""
     bodies = closed_bodies(to_mesh(surface))
-    extent = np.ptp(np.concatenate([body.points for body in bodies]), axis=0).max()
-    if not _EXTENT_MM[0] < extent < _EXTENT_MM[1]:
-        raise InputError(
-            f"The surface is {extent:.3g} mm across, where a cochlea has about 10 mm and a labyrinth 18 mm; "
-            "give one ear, in millimetres."
-        )
+    check_extent(np.concatenate([body.points for body in bodies]))
     volume = sum(abs(body.volumes().sum()) for body in bodies)
     if not least_mm3 < volume < _VOLUME_MM3[1]:
         raise InputError(

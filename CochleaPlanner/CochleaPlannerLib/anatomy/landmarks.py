@@ -36,6 +36,11 @@ class Landmarks:
                 raise InputError(f"The {name} is not a point; give three finite numbers, R A S in mm.")
             object.__setattr__(self, field, point)
 
+    @property
+    def middle_mm(self) -> Array:
+        """About the middle of the cochlea."""
+        return (self.round_window_mm + 3 * self.apex_mm) / 4
+
 
 def read_landmarks(path: PathLike) -> Landmarks:
     """Read the round window and the apex from a Markups file (.mrk.json or .fcsv).

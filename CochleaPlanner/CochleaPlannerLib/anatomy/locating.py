@@ -26,16 +26,15 @@ def likely_places(scan: sitk.Image, bright_fluid: bool, most: int) -> list[tuple
 
     low, high = np.percentile(values[::2, ::2], [0.5, 99.7])
     has_air = low < AIR_HU or (grid.spacing * grid.size).max() > _CROP_MM
-    values = np.clip((values - low) / max(high - low, 1e-9), 0, 1).astype(np.float32)
+    values = np.clip((values - low) / max(high - low, 1e-9), 0, 1.5 if bright_fluid else 1).astype(np.float32)
     if bright_fluid:
-        fluid, wall = np.minimum(2 * values, 1), np.clip(1 - 5 * values, 0, 1)
-        scores = blurred(fluid - ndimage.grey_opening(fluid, size), _COIL_MM) * blurred(wall, _AROUND_MM) ** 2
+        clumps, dark = values - ndimage.grey_opening(values, size), np.clip(1 - 2.5 * values, 0, 1)
+        scores = blurred(clumps**2, _COIL_MM) * blurred(dark, _AROUND_MM) ** 2
     else:  # air is 0, fluid about a third, and the otic capsule 1
         wall = np.clip(2 * values - 1 if has_air else 1.3 * values - 0.3, 0, 1)
         wet = np.clip(10 * ndimage.minimum_filter(values, 3) - 1.5, -0.2, 1) if has_air else 1
-        scores = blurred((ndimage.grey_closing(wall, size) - wall) * wet, _COIL_MM) * blurred(
-            wall, _AROUND_MM
-        )
+        enclosed, dense = (ndimage.grey_closing(wall, size) - wall) * wet, np.clip(4 * values - 2.6, 0, 1)
+        scores = blurred(enclosed, _COIL_MM) * blurred(dense, _COIL_MM)
     found: list[tuple[float, Array]] = []
     reach = np.ceil(_APART_MM / grid.spacing).astype(int)
     while len(found) < most and scores[cell := np.unravel_index(scores.argmax(), scores.shape)] > 0:

@@ -18,3 +18,6 @@ class WindowSd:
     SCALA = 0.5  # labellers differ in where they end the hook
     UNSEEN = 0.7  # placed by the spiral alone: no vestibule shows, or the hook is long or cut off
     COARSE_SCAN = 1.0
+
+
+EAR_EXTENT_MM = (5.0, 35.0)  # an assumption, wide of a cochlea's 10 mm and a labyrinth's 18 mm

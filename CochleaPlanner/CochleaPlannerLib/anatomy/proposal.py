@@ -17,10 +17,10 @@ from .landmarks import Landmarks
 from .segmentation import check_point
 
 REACH_MM = 6.0  # from the click to the middle of the cochlea
-_ENOUGH = 0.83  # an agreement that places the landmarks well; segmenting fits again from them
+ENOUGH = 0.83  # an agreement that places the landmarks well; segmenting fits again from them
 _SIDE_MARGIN = 0.05  # of agreement
 _LEAST_COVERED = 0.8  # of the scala; at the edge of a scan, the little that is seen can fit by chance
-_COCHLEA_MM = 6.4  # from that middle to the round window
+PATCH_MM = REACH_MM + 6.4  # which is from that middle to the round window
 
 
 def propose_landmarks(
@@ -34,18 +34,19 @@ def propose_landmarks(
     point = np.asarray(near_mm, dtype=float)
     check_point(ct, point, "point near the cochlea")
     progress(0.0, "Looking for the cochlea")
-    patch = patch_of(ct, point, REACH_MM + _COCHLEA_MM)
+    patch = patch_of(ct, point, PATCH_MM)
     for guesses in poses_near(patch, point, REACH_MM, bright_fluid):
-        found = register(patch, guesses, None, portion(progress, 0.6, 1), enough=_ENOUGH)
+        found = register(patch, guesses, None, portion(progress, 0.6, 1), enough=ENOUGH)
         if is_cochlea(ct, found):
-            found = across_gaps(found, None)
-            cochlea = found.fit.cochlea
-            return Landmarks(
-                round_window(found).round(2), cochlea.to_ras(cochlea.own_landmarks()[1]).round(2)
-            )
+            return landmarks_of(across_gaps(found, None))
     raise InputError(
         f"No cochlea was found within {REACH_MM:g} mm of the point; click on it, or give both landmarks."
     )
+
+
+def landmarks_of(found: Registration) -> Landmarks:
+    cochlea = found.fit.cochlea
+    return Landmarks(round_window(found).round(2), cochlea.to_ras(cochlea.own_landmarks()[1]).round(2))
 
 
 def is_cochlea(ct: sitk.Image, found: Registration) -> bool:

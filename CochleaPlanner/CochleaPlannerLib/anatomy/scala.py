@@ -28,7 +28,7 @@ from .measurements import Anatomy, measure
 from .norms import WindowSd
 from .tracing import ends
 from .tracing.path import find_path
-from .tracing.plausibility import check_size, flat_side_up, judge_shape, shows_side
+from .tracing.plausibility import check_extent, check_size, flat_side_up, judge_shape, shows_side
 from .tracing.radial import through_apex
 from .tracing.repair import closed_bodies, mean_radius, repair
 from .tracing.window import find_window
@@ -75,7 +75,14 @@ def trace_scala(
     check_size(radius, float(np.ptp(mesh.points, axis=0).max()))
     probe = Probe(mesh)
     progress(0.2, "Finding the centerline with VMTK")
-    path = find_path(probe, progress)
+    try:
+        path = find_path(probe, progress)
+    except InputError as error:
+        try:  # a tube may be of any size, as a phantom is, but a labyrinth is known by its size
+            check_extent(mesh.points)
+        except InputError as size:
+            raise InputError(f"{size} {error}") from None
+        raise
 
     progress(0.6, "Centring and measuring")
     try:

@@ -22,16 +22,18 @@ from CochleaCommonLib.verdict import Verdict, worst
 from LumenFitLib.spiral import Side
 
 from .cochlea_model.bony_wall import Diameters, diameters, window_angle_deg, window_sd_mm
+from .cochlea_model.examination import examined
 from .cochlea_model.patch import covers, patch_of
 from .cochlea_model.patency import open_to_deg
-from .cochlea_model.examination import examined
 from .cochlea_model.quality import DOUBTFUL, MISPLACED_MM, judge, landmark_errors
 from .cochlea_model.registration import Registration, register
 from .cochlea_model.search import poses_through
+from .cochlea_model.shape import SCALA_END_DEG
 from .cochlea_model.voxels import mask_of
 from .landmarks import Landmarks
 
 MASK_SPACING_MM = 0.08
+DUCT_STEP_DEG = 5.0
 _HOOK_DEG = 5.0  # with its rounded end, the scala then reaches half a membrane behind the round window
 _BRIGHT = "The scan has bright fluid, as an MRI does, so the edge of the fluid stands for the bony wall."
 _SWAPPED = (
@@ -51,6 +53,7 @@ class Segmentation:
     agreement: float  # the share of the image's variance around the visible wall that the model explains
     diameters: Diameters | None = None  # A and B on the bony wall
     bright_fluid: bool = False  # in the scan, as in an MRI
+    duct_mm: Array | None = None  # the middle of the whole duct, even where it is closed: a point every 5°
 
 
 def segment_ct(
@@ -95,7 +98,8 @@ def segmentation_of(found: Registration, landmarks: Landmarks, verdict: Verdict)
     cochlea = found.fit.cochlea
     # A landmark may lie behind the window that the scan shows, and the scala must be whole there too.
     x, y, _ = cochlea.to_own(landmarks.round_window_mm)
-    start_deg = np.clip(np.degrees(np.arctan2(y, x)), -15, (window_angle_deg(found) or 0.0) - _HOOK_DEG)
+    window_deg = window_angle_deg(found) or 0.0
+    start_deg = np.clip(np.degrees(np.arctan2(y, x)), -15, window_deg - _HOOK_DEG)
     # A plug at the base can look like the scala's end, and put the window past itself.
     end_deg = open_to_deg(found)
     surface = cochlea.scala_surface(min(float(start_deg), end_deg - _HOOK_DEG), end_deg)
@@ -109,12 +113,17 @@ def segmentation_of(found: Registration, landmarks: Landmarks, verdict: Verdict)
         found.agreement,
         diameters(cochlea, landmarks.round_window_mm),
         found.patch.bright_fluid,
+        cochlea.duct_middles(window_deg + np.arange(0, SCALA_END_DEG, DUCT_STEP_DEG)),
     )
 
 
-def check_point(ct: sitk.Image, point_mm: Array, name: str) -> None:
+def check_volume(ct: sitk.Image) -> None:
     if ct.GetDimension() != 3 or ct.GetNumberOfComponentsPerPixel() != 1:
         raise InputError("The CT is not a volume of grey values; give a 3D scan.")
+
+
+def check_point(ct: sitk.Image, point_mm: Array, name: str) -> None:
+    check_volume(ct)
     if point_mm.shape != (3,) or not np.isfinite(point_mm).all():
         raise InputError(f"The {name} is not a point; give three finite numbers, R A S in millimetres.")
     if not covers(ct, point_mm, 1.0):

@@ -105,7 +105,7 @@ def _key(row: CaseRow) -> str:
     options = asdict(row.options if row.options.scenario else replace(row.options, overrides=None))
     text, digests = json.dumps([options, row.fault, row.remarks, VERSION], default=str), []
     for role, path in files_of(row).items():
-        text = text.replace(json.dumps(str(path)), role)
+        text = text.replace(quoted := json.dumps(str(path)), role).replace(quoted[1:-1], role)
         files = [] if row.fault else sorted(path.rglob("*")) if path.is_dir() else _with_companions(path)
         digests += [role, path.suffix.lower(), *(digest_of(file) for file in files if file.is_file())]
     return digest_of(" ".join([text, *digests]).encode())[:_KEY_LENGTH]

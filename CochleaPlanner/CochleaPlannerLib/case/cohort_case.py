@@ -53,7 +53,7 @@ def solve_case(row: CaseRow, progress: Progress = silent) -> Solved:
     try:
         assert row.input is not None
         # The command's options serve a table of mixed inputs, so those for another kind are left out.
-        kind = kind_of(row.input)
+        kind = kind_of(row.input, row.options)
         unused: dict[str, Any] = {name: None for name, (_, only) in ONLY_FOR.items() if kind not in only}
         case = read_case(row.input, replace(row.options, **unused), progress=progress)
         stop = run_whole(case, progress)

@@ -18,6 +18,7 @@ from LumenFitLib.opening import Opening
 
 from .options import CaseOptions
 from .reading import SHOWS, named_files
+from .structures import source_of
 
 _POINTS = {
     f"{name}_mm": tuple(f"{name}_{axis}" for axis in "ras") for name in ("round_window", "apex", "near")
@@ -165,7 +166,10 @@ def _is_foreign(key: str, cell: str, folder: Path) -> bool:
     if key in _PATHS:
         is_name = key == "scenario" and difflib.get_close_matches(cell.lower(), SCENARIO_NAMES, 1, 0.75)
         is_series = key == "postop" and os.path.isdir(_located(folder, cell))
-        return not is_name and not is_series and not re.search(r"\.[A-Za-z]", cell)  # no file's ending
+        is_segment = key == "avoid" and re.search(r"\S\s+\d*[.,]?\d+$", cell)  # with its margin
+        return not (is_name or is_series or is_segment) and not re.search(
+            r"\.[A-Za-z]", cell
+        )  # no file's ending
     return not re.search(r"\d", cell)
 
 
@@ -205,7 +209,10 @@ def _options(
         pairs = [item.strip().rpartition(" ") for item in cells["avoid"].split(_LIST_SEPARATOR)]
         if not all(name and margin[:1] in "0123456789.," for name, _, margin in pairs):
             raise InputError(f'Line {line} lacks a margin under "avoid"; write each as in "nerve.stl 0.5".')
-        changes["avoid"] = [(_located(folder, name), table.number(line, margin)) for name, _, margin in pairs]
+        changes["avoid"] = [
+            (str(source_of(name.replace("\\", "/"), folder)), table.number(line, margin))
+            for name, _, margin in pairs
+        ]
     numbers: dict[str, Any] = {key: table.number(line, cells[key]) for key in _SETTINGS if key in cells}
     return replace(defaults, settings=replace(defaults.settings, **numbers), **changes)
 

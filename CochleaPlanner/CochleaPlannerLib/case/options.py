@@ -24,8 +24,8 @@ class CaseOptions(InsertionOptions):
     mesh_units: str | None = None  # "mm", "m", "um", "cm" or "in"
     volume_units: str | None = None  # "mm", "m" or "um", where a volume's header is wrong
     kind: str | None = None  # "ct", "mri", "scala", "labyrinth" or "phantom"; by default found by itself
-    side: str | None = None  # "left" or "right"; an ear of the other side is refused
-    avoid: Sequence[tuple[PathLike, float]] = ()  # surface files, each with its margin in millimetres
+    side: str | None = None  # "left" or "right"; that ear is found in a scan, and the other refused
+    avoid: Sequence[tuple[PathLike, float]] = ()  # files or segments, each with its margin in millimetres
     avoid_units: str | None = None  # of those files
     compare: Sequence[Electrode | PathLike] | None = None  # further arrays to plan; empty for the usual ones
     force_logs: Sequence[PathLike] = ()  # to calibrate on

@@ -14,7 +14,6 @@ from InsertionSimLib.files.electrode_file import load_electrode
 from InsertionSimLib.files.scenario_file import compared_by_default, load_scenario
 from InsertionSimLib.mechanics.resolution import check_size
 from InsertionSimLib.options import under_scenario
-from InsertionSimLib.planning.clearance import Structure
 from InsertionSimLib.steps import read_logs
 from InsertionSimLib.studies.comparison import settings_for
 from LumenFitLib.lumen_file import read_lumen
@@ -26,6 +25,7 @@ from ..imaging.volumes import read_volume
 from .curl_file import traced
 from .options import CaseOptions
 from .state import Case
+from .structures import read_structures, source_of
 
 KIND_NAMES = {"ct": "a CT", "labelmap": "a label map", "surface": "a surface", "lumen": "a lumen"}
 _SHAPES = ("scala", "labyrinth", "phantom")
@@ -41,11 +41,12 @@ ONLY_FOR = {
 }
 
 
-def kind_of(path: PathLike) -> str:
-    return "lumen" if Path(path).suffix.lower() == ".json" else input_kind(path)
+def kind_of(path: PathLike, options: CaseOptions) -> str:
+    is_likely_scan = options.kind in SHOWS["ct"] or options.near_mm is not None or options.apex_mm is not None
+    return "lumen" if Path(path).suffix.lower() == ".json" else input_kind(path, is_likely_scan)
 
 
-def new_case(options: CaseOptions) -> Case:
+def new_case(options: CaseOptions, label_map: PathLike | None = None) -> Case:
     """With the arrays, structures and force logs that the options name, and no ear yet."""
     scenario = None if options.scenario is None else load_scenario(options.scenario)
     sources = {role: path for role, path in named_files(options).items() if role != "later scan"}
@@ -60,17 +61,11 @@ def new_case(options: CaseOptions) -> Case:
         through_round_window=scenario is not None and scenario.through_round_window,
         electrode=electrode if options.curl is None else traced(electrode, options.curl),
         compared=[load_electrode(array) for array in compared],
+        structures=read_structures(options, label_map),
         logs=read_logs(options.force_logs, options.logs),
     )
     for array in case.compared or [case.electrode]:
         check_size(array, settings_for(array, options.settings) if case.compared else options.settings)
-    # Structures are numbered, not named, since a file's name may hold a patient's.
-    for number, (path, margin_mm) in enumerate(options.avoid, 1):
-        try:
-            surface = read_surface(path, units=options.avoid_units)
-        except InputError as error:
-            raise InputError(str(error).replace("--mesh-units", "--avoid-units")) from None
-        case.structures.append(Structure(f"structure {number}", surface, margin_mm))
     return case
 
 
@@ -82,7 +77,8 @@ def named_files(options: CaseOptions) -> dict[str, Path]:
     files: dict[str, PathLike] = {
         role: a for role, a in arrays.items() if isinstance(a, str | Path) and Path(a).is_file()
     }
-    files |= {f"structure {n}": path for n, (path, _) in enumerate(options.avoid, 1)}
+    avoided = enumerate((source_of(given).file for given, _ in options.avoid), 1)
+    files |= {f"structure {n}": path for n, path in avoided if path is not None}
     files |= {f"log {n}": path for n, path in enumerate(options.force_logs, 1)}
     files |= {} if options.landmarks is None else {"landmarks": options.landmarks}
     files |= {} if options.curl is None else {"curl": options.curl}
@@ -97,7 +93,7 @@ def read_case(
     progress: Progress = silent,
 ) -> Case:
     """`kinds` are those that the caller takes."""
-    kind = "lumen" if set(kinds) == {"lumen"} else kind_of(path)
+    kind = "lumen" if set(kinds) == {"lumen"} else kind_of(path, options)
     if kind not in kinds:
         wanted = " or ".join(KIND_NAMES[name] for name in kinds)
         raise InputError(f"{path} is {KIND_NAMES[kind]}, not {wanted}; pass it to `cochleaplanner run`.")
@@ -109,7 +105,7 @@ def read_case(
         raise InputError(
             f"{path} is {KIND_NAMES[kind]}, which cannot show --kind {options.kind}; leave that out."
         )
-    case = new_case(options)
+    case = new_case(options, path if kind == "labelmap" else None)
     if kind == "lumen":
         case.lumen, case.sources["lumen"] = read_lumen(path), Path(path)
         case.verdicts["lumen fit"] = case.lumen.verdict
@@ -129,7 +125,7 @@ def read_case(
         case.round_window_mm = options.round_window_mm if marks is None else marks.round_window_mm
         case.sources["scala"] = Path(path)
         if kind == "labelmap":
-            case.surface, case.cuts = read_label(path, options.segment, options.volume_units)
+            case.surface, case.cuts = read_label(path, options.segment, options.volume_units, options.side)
         else:
             case.surface = read_surface(path, options.mesh_space, options.mesh_units)
         case.verdicts["segmentation"] = surface_verdict(case.surface)
@@ -140,7 +136,7 @@ def _landmarks(options: CaseOptions) -> Landmarks | None:
     """None where they are to be proposed."""
     typed = [point for point in (options.round_window_mm, options.apex_mm) if point is not None]
     ways = bool(typed) + (options.landmarks is not None) + (options.near_mm is not None)
-    if ways != 1 or len(typed) == 1:
+    if ways > 1 or len(typed) == 1:
         cause = "The landmarks are given in more than one way" if ways > 1 else "A CT needs two landmarks"
         raise InputError(f"{cause}; give --round-window and --apex, or --landmarks FILE, or --near R A S.")
     if options.landmarks is not None:

@@ -18,12 +18,14 @@ from LumenFitLib.steps import FIT, Duct
 
 from ..anatomy.cut_edges import judge_cuts, judge_flat_faces
 from ..anatomy.extraction import Extracted, extract_scala
+from ..anatomy.finding_ears import chosen_ear, find_ears
 from ..anatomy.landmarks import write_landmarks
 from ..anatomy.measurements import with_diameters
 from ..anatomy.proposal import propose_landmarks
 from ..anatomy.scala import trace_scala
 from ..anatomy.segmentation import segment_ct
 from ..imaging.pictures import read_scan_or_picture
+from ..imaging.volumes import cropped, may_be_mirrored, mirrored
 from ..postop.drawing import cropped_to
 from ..postop.files import FILES, write_postop
 from ..postop.finding import find_postop
@@ -47,7 +49,15 @@ class Proposed(Step[Case]):
         return case.ct is not None and case.landmarks is None
 
     def compute(self, case: Case) -> Steps[None]:
-        case.landmarks = yield work(propose_landmarks, case.ct, case.options.near_mm, **_fluid(case))
+        if case.options.near_mm is not None:
+            case.landmarks = yield work(
+                propose_landmarks, case.ct, case.options.near_mm, **fluid_of(case.options.kind)
+            )
+            return
+        side, is_either = case.options.side, may_be_mirrored(given(case.ct))
+        ears = yield work(find_ears, case.ct, None if is_either else side, **fluid_of(case.options.kind))
+        marks = case.landmarks = chosen_ear(ears, side, is_either)
+        case.ct = cropped(case.ct, np.array([marks.round_window_mm, marks.apex_mm]))
 
     def write(self, case: Case, folder: Path) -> None:
         write_landmarks(given(case.landmarks), folder / PROPOSAL)
@@ -67,7 +77,11 @@ class Segmented(Step[Case]):
         return case.ct is not None
 
     def compute(self, case: Case) -> Steps[None]:
-        found = case.segmentation = yield work(segment_ct, case.ct, case.landmarks, **_fluid(case))
+        found = yield work(segment_ct, case.ct, case.landmarks, **fluid_of(case.options.kind))
+        if case.options.side not in (None, found.side) and may_be_mirrored(given(case.ct)):
+            case.ct = mirrored(case.ct, np.array([*vars(case.landmarks).values()]))
+            found = yield work(segment_ct, case.ct, case.landmarks, **fluid_of(case.options.kind))
+        case.segmentation = found
         case.diameters, case.verdicts["segmentation"] = found.diameters, found.verdict
         case.surface, case.round_window_mm = found.surface, found.landmarks.round_window_mm
         if found.verdict.level != "bad":
@@ -136,7 +150,9 @@ class AfterOperation(Step[Case]):
     def compute(self, case: Case) -> Steps[None]:
         later = case.later
         if later is None:
-            later = yield replace(work(read_scan_or_picture, case.options.postop, None), end=0.1)
+            later = yield replace(
+                work(read_scan_or_picture, case.options.postop, None, side=case.options.side), end=0.1
+            )
         hints = {
             "side": case.options.side,
             "round_window": case.postop_window,
@@ -169,8 +185,8 @@ GIVEN, PROPOSE, SEGMENT, TRACE = Given(), Proposed(), Segmented(), Traced()
 POSTOP, REPORT = AfterOperation(), Reported()
 
 
-def _fluid(case: Case) -> dict[str, bool | None]:
-    return {"bright_fluid": {"ct": False, "mri": True}.get(case.options.kind or "")}
+def fluid_of(kind: str | None) -> dict[str, bool | None]:
+    return {"bright_fluid": {"ct": False, "mri": True}.get(kind or "")}
 
 
 def _check_side(case: Case, side: str | None) -> None:

@@ -54,7 +54,9 @@ def add_fit_options(parser: Parser, round_window: bool) -> None:
     group = parser.add_argument_group("surface and lumen")
     if round_window:
         group.add_argument("--round-window", **_POINT, help="its centre, in millimetres")
-    group.add_argument("--segment", metavar="NAME", help="the scala tympani's name or value in a label map")
+    group.add_argument(
+        "--segment", metavar="NAME", help="the name or number of the scala or labyrinth in a label map"
+    )
     group.add_argument(
         "--mesh-space", type=str.upper, choices=("RAS", "LPS"), help="default: as the header says, else LPS"
     )
@@ -84,7 +86,10 @@ def add_input_options(parser: Parser) -> None:
         "--kind", type=str.lower, choices=kinds, help="what the input shows (default: found by itself)"
     )
     parser.add_argument(
-        "--side", type=str.lower, choices=("left", "right"), help="refuse an ear of the other side"
+        "--side",
+        type=str.lower,
+        choices=("left", "right"),
+        help="find this ear in a scan, and refuse an ear of the other side",
     )
     parser.add_argument(
         "--volume-units",
@@ -179,10 +184,10 @@ def add_avoid_options(parser: Parser, switches: str = "--avoid") -> None:
         nargs=2,
         action="append",
         default=[],
-        metavar=("SURFACE", "MARGIN_MM"),
-        help="repeat for each",
+        metavar=("[NAME=]STRUCTURE", "MARGIN_MM"),
+        help="a surface, a segment of the input by name or number, or LABELMAP:SEGMENT; repeat for each",
     )
-    units = group.add_argument("--avoid-units", **_UNITS, help="of those surfaces (default: mm)")
+    units = group.add_argument("--avoid-units", **_UNITS, help="of those files (default: mm)")
     tool = add_parameters(group, Tool, {"radius_mm": "--tool-radius", "length_mm": "--tool-length"})
     only_with(parser, switches, [units, *tool])
 
@@ -258,6 +263,7 @@ def add_run_options(parser: Parser, table: bool = False) -> None:
 def options_from(arguments: argparse.Namespace) -> "CaseOptions":
     """A flag that the command lacks has its default."""
     from ..case.options import CaseOptions
+    from ..case.structures import source_of
 
     given: Callable[..., Any] = vars(arguments).get
     texts = {
@@ -296,7 +302,9 @@ def options_from(arguments: argparse.Namespace) -> "CaseOptions":
         search=parameters_from(arguments, Search, objective=given("objective") or "dependable"),
         steering=parameters_from(arguments, SteeringLaw, sensitivity=given("sensitivity") or "exact"),
         cone=parameters_from(arguments, Cone),
-        avoid=[(_absolute(path), _margin(path, margin)) for path, margin in given("avoid", ())],
+        avoid=[
+            (str(source_of(path, Path.cwd())), _margin(path, margin)) for path, margin in given("avoid", ())
+        ],
         avoid_units=given("avoid_units"),
         tool=parameters_from(arguments, Tool),
         compare=given("compare") and [_name_or_file(name) for name in given("compare")],

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from CochleaCommonLib.errors import InputError
@@ -29,12 +30,14 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from ..case.cohort import run_batch
     from ..case.cohort_table import describe_columns, read_cases
     from ..case.reading import new_case
+    from ..case.structures import source_of
     from ._sentences import warning_lines
 
     if arguments.workers is not None and arguments.workers < 1:
         raise InputError(f"--workers is {arguments.workers}; give at least 1.")
     defaults = flags.options_from(arguments)
-    new_case(defaults)  # a wrong option or file is told once, and now
+    in_files = [one for one in defaults.avoid if source_of(one[0]).file]  # the rest are each input's segments
+    new_case(replace(defaults, avoid=in_files))  # a wrong option or file is told once, and now
     cases, lines = read_cases(arguments.table, defaults), describe_columns(arguments.table)
     lines += warning_lines(remark for case in cases for remark in case.remarks)
     for line in (*dict.fromkeys(lines), *(f"Case {n}: {c.fault}" for n, c in enumerate(cases, 1) if c.fault)):

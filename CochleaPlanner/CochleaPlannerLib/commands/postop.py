@@ -52,10 +52,10 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     held = {name for record in current_records(out).values() for name in record.files}
     case.lumen = read_lumen(out / LINKS["lumen"]) if LINKS["lumen"] in held else None
     case.later, case.postop_window = (
-        read_scan_or_picture(arguments.scan, arguments.series, reading),
+        read_scan_or_picture(arguments.scan, arguments.series, reading, arguments.side),
         arguments.round_window,
     )
-    case.ct = read_before(arguments.before, arguments.before_series, case.later, reading)
+    case.ct = read_before(arguments.before, arguments.before_series, case.later, reading, arguments.side)
     run_and_store(case, [POSTOP], out, progress)
     if case.lumen is not None and held & {LINKS["plan"], "report.html"}:
         from ._whole_case import report_again

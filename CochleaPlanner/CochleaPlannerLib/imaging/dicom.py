@@ -12,7 +12,7 @@ from CochleaCommonLib.jobs.progress import Progress, portion, silent
 
 from .dicom_frames import Frame, files_in, frames_in, frames_of, quiet_pydicom
 from .dicom_pixels import stored_values
-from .dicom_series import choose, even_part, stacks_of
+from .dicom_series import Stack, choose, even_part, stacks_of
 from .grid import Box, Grid, check_geometry, check_size
 from .jpeg import JpegDecoder
 from .stored import rescaled
@@ -27,7 +27,7 @@ def read_dicom(
     series: str | int | None,
     assume_axial: bool,
     progress: Progress,
-) -> tuple[Grid, np.ndarray]:
+) -> tuple[Stack, Grid, np.ndarray]:
     """`path` is a folder, a DICOMDIR, a multi-frame file, or one slice, which stands for its series."""
     with quiet_pydicom(), JpegDecoder() as decoder:
         frames = _frames_at(path, portion(progress, 0.0, 0.5))
@@ -51,7 +51,7 @@ def read_dicom(
         for pair in stack.repeats:
             if pair[0] in wanted:
                 _check_alike(*_voxels(list(pair), box, decoder, silent))
-        return stack.grid.cropped(box), _voxels(wanted, box, decoder, portion(progress, 0.5, 1.0))
+        return stack, stack.grid.cropped(box), _voxels(wanted, box, decoder, portion(progress, 0.5, 1.0))
 
 
 def is_single_image(path: Path) -> bool:

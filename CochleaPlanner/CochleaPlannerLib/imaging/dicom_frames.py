@@ -44,6 +44,7 @@ class Frame:
     intercept: float
     study: str
     is_oriented: bool  # otherwise `steps` are those of an axial slice
+    is_placed: bool = True  # otherwise its position is the first frame's, plus slice thicknesses
 
 
 @contextmanager
@@ -143,4 +144,5 @@ def _frame(path: Path, header: Any, index: int) -> Frame:
         intercept,
         str(header.get("StudyInstanceUID") or ""),
         bool(orientation),
+        bool(own or not index or header.get("SpacingBetweenSlices")),
     )

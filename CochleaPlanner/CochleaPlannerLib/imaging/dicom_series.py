@@ -9,6 +9,7 @@ import numpy as np
 
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array, unit
+from CochleaCommonLib.verdict import Verdict, doubt
 
 from .dicom_frames import Frame
 from .grid import Grid, check_covered
@@ -40,6 +41,16 @@ class Stack:
         step, origin = np.polyfit(np.arange(len(self.frames)), self.positions, 1)
         first = self.frames[0]
         return Grid((*first.size, len(self.frames)), origin, np.column_stack([first.steps, step]))
+
+    @property
+    def verdict(self) -> Verdict | None:
+        if all(frame.is_placed for frame in self.frames):
+            return None
+        return doubt(
+            "The DICOM file gives no position of its slices, so their step was assumed to be their "
+            f"thickness, {self.grid.spacing[2]:.3g} mm. If they overlap or have gaps, lengths are off; "
+            "export the series with its positions."
+        )
 
     def __str__(self) -> str:
         spacing = (*self.grid.spacing[:2], np.median(np.diff(self.heights)))

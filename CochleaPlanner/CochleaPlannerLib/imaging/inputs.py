@@ -8,13 +8,14 @@ from CochleaCommonLib.files.access import PathLike, existing_file
 from CochleaCommonLib.files.surfaces import SURFACE_SUFFIXES
 
 from .formats import is_dicom, is_volume_file, open_volume
-from .labels import label_counts, segments_of
+from .labels import is_probability, label_counts, segments_of
 
 
-def input_kind(path: PathLike) -> Literal["ct", "labelmap", "surface"]:
+def input_kind(path: PathLike, is_likely_scan: bool = False) -> Literal["ct", "labelmap", "surface"]:
     """Whether a file or a DICOM folder holds a scan, a label map or a surface.
 
-    A volume is a label map if it lists segments, or holds only a few whole values, none negative.
+    A volume is a label map if it lists segments, or holds only a few whole values, none negative. So is one
+    of probabilities, unless it is likely a scan.
     """
     if os.path.isdir(path):
         return "ct"
@@ -23,7 +24,8 @@ def input_kind(path: PathLike) -> Literal["ct", "labelmap", "surface"]:
         return "surface"
     if is_volume_file(path):
         stored = open_volume(path)
-        return "labelmap" if segments_of(stored) or label_counts(stored) is not None else "ct"
+        is_labelled = segments_of(stored) or label_counts(stored) is not None
+        return "labelmap" if is_labelled or (not is_likely_scan and is_probability(stored)) else "ct"
     if is_dicom(path):
         return "ct"
     raise InputError(

@@ -1,27 +1,36 @@
 """From a label map, or one segment of a segmentation, to a smooth surface."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import SimpleITK as sitk
-from vtkmodules.util.numpy_support import numpy_to_vtk
-from vtkmodules.vtkCommonDataModel import vtkImageData, vtkPolyData
-from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D, vtkWindowedSincPolyDataFilter
+from vtkmodules.vtkCommonDataModel import vtkPolyData
+from vtkmodules.vtkFiltersCore import vtkWindowedSincPolyDataFilter
 
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.files.access import PathLike
-from CochleaCommonLib.geometry.meshes import Mesh, filtered, to_mesh, to_polydata
+from CochleaCommonLib.geometry.meshes import Mesh, filtered, to_mesh, to_polydata, voxel_surface
 from CochleaCommonLib.stamps import WINDOW_KEY, image_verdict, image_window, stamped, stamped_image, with_text
-from CochleaCommonLib.verdict import Verdict, worst
+from CochleaCommonLib.verdict import Verdict, doubt, worst
 
 from .cuts import Cut, cuts_of
 from .formats import in_millimetres, open_volume
 from .grid import Grid, grid_of, image_on
-from .labels import Segment, label_counts, parsed_tags, segment_voxels, segments_of, tagged_verdict
+from .labels import (
+    Segment,
+    is_probability,
+    label_counts,
+    parsed_tags,
+    segment_voxels,
+    segments_of,
+    tagged_verdict,
+)
 from .stored import Stored
 
 _SCALA_TYMPANI = re.compile(r"scala ?tympani|\bst\b")
 _WHOLE = re.compile(r"^((left|right|l|r|bony|osseous) )*(cochlea|labyrinth|inner ear)( (left|right|l|r))?$")
+_UNORIENTED = "The label map states no orientation, so left may be right; check the side, or give --side."
 _PASS_BAND, _ITERATIONS = 0.03, 30
 
 
@@ -35,10 +44,11 @@ def read_label_surface(path: PathLike, segment: str | int | None = None) -> vtkP
 
 
 def read_label(
-    path: PathLike, segment: str | int | None = None, units: str | None = None
+    path: PathLike, segment: str | int | None = None, units: str | None = None, side: str | None = None
 ) -> tuple[vtkPolyData, tuple[Cut, ...]]:
-    """The surface, and where the volume's edge cuts it."""
-    stored, box, inside, verdict, window = _read(path, "" if segment is None else str(segment).strip(), units)
+    """The surface, and where the volume's edge cuts it. `side` is the one that the caller will check."""
+    wanted = "" if segment is None else str(segment).strip()
+    stored, box, inside, verdict, window = _read(path, wanted, units, side)
     cuts = cuts_of(stored.grid, box, inside, bool(segments_of(stored)))
     return with_text(stamped(_surface(box, inside), verdict), WINDOW_KEY, window), cuts
 
@@ -49,10 +59,25 @@ def read_mask(path: PathLike) -> sitk.Image:
     return stamped_image(image_on(box, inside.astype(np.uint8)) > 0.5, verdict, window)
 
 
-def _read(path: PathLike, wanted: str, units: str | None) -> tuple[Stored, Grid, np.ndarray, Verdict, str]:
+def read_structure(path: PathLike, wanted: str, units: str | None) -> tuple[str | None, vtkPolyData]:
+    """A segment's own name, if it has one, and its surface. Smoothing would shrink a thin nerve."""
     stored = in_millimetres(open_volume(path), units)
-    box, inside = segment_voxels(stored, segment := _choose(stored, wanted))
+    segment = _choose(
+        stored, wanted, "a structure to avoid, as FILE:SEGMENT or by the segment alone", is_ear=False
+    )
+    box, inside = segment_voxels(stored, segment)
+    mesh = to_mesh(voxel_surface(inside))
+    name = segment.name if segment.identifier else wanted and f"label {segment.name}"
+    return name or None, to_polydata(_outward(Mesh(box.ras_of(mesh.points), mesh.triangles)))
+
+
+def _read(
+    path: PathLike, wanted: str, units: str | None, side: str | None = None
+) -> tuple[Stored, Grid, np.ndarray, Verdict, str]:
+    stored = in_millimetres(open_volume(path), units)
+    box, inside = segment_voxels(stored, segment := _choose(stored, wanted, side=side))
     verdict = worst(tagged_verdict(segment.tags, int(inside.sum())), stored.verdict)
+    verdict = verdict if stored.is_oriented or side else worst(verdict, doubt(_UNORIENTED))
     return stored, box, inside, verdict, parsed_tags(segment.tags).get(WINDOW_KEY, "")
 
 
@@ -86,7 +111,14 @@ def likeliest[Item](segments: list[Item], names: list[str]) -> list[Item]:
     return segments if len(segments) == 1 else []
 
 
-def _choose(stored: Stored, wanted: str) -> Segment:
+def _choose(
+    stored: Stored,
+    wanted: str,
+    role: str = "the scala tympani with --segment",
+    *,
+    is_ear: bool = True,
+    side: str | None = None,
+) -> Segment:
     segments = segments_of(stored)
     if not segments and wanted.isdecimal() and int(wanted) > 0 and stored.layers == 1:
         return Segment(wanted, 0, int(wanted))  # also from an atlas with too many labels to list
@@ -98,14 +130,16 @@ def _choose(stored: Stored, wanted: str) -> Segment:
             or [one for one in segments if str(one.value) == wanted]
         )
     else:
-        found = likeliest(segments, [one.name for one in segments])
+        found = likeliest(segments, [one.name for one in segments]) if is_ear else segments
+    if side and len(found) > 1:
+        found = [one for one in found if {side, side[0]} & set(_plain(one.name).split())] or found
     if len(found) == 1:
         return found[0]
     names = ", ".join(map(_listed, segments[:20]))
     cause = (
         f'has {len(found) or "no"} segments called "{wanted}"' if wanted else f"has {len(segments)} segments"
     )
-    raise InputError(f"{stored.path} {cause}; choose the scala tympani with --segment, from {names}.")
+    raise InputError(f"{stored.path} {cause}; choose {role}, from {names}.")
 
 
 def _listed(segment: Segment) -> str:
@@ -116,10 +150,13 @@ def _listed(segment: Segment) -> str:
 def _unnamed_segments(stored: Stored) -> list[Segment]:
     segments = []
     for layer in range(stored.layers):
-        if (counts := label_counts(stored, layer)) is None:
+        values: Collection[int] | None = label_counts(stored, layer)
+        if values is None and is_probability(stored, layer):
+            values = [1]
+        if values is None:
             raise InputError(f"{stored.path} holds grey values, not labels; give a label map.")
         prefix = f"{layer + 1}:" if stored.layers > 1 else ""
-        segments += [Segment(f"{prefix}{value}", layer, value) for value in sorted(counts)]
+        segments += [Segment(f"{prefix}{value}", layer, value) for value in sorted(values)]
     if not segments:
         raise InputError(f"{stored.path} holds only zeros; give a label map of the scala tympani.")
     return segments
@@ -131,18 +168,11 @@ def _plain(name: str) -> str:
 
 def _surface(grid: Grid, inside: np.ndarray) -> vtkPolyData:
     """The mesh is smoothed, not the mask: a blur would bridge the thin wall between two turns."""
-    padded = np.pad(inside, 1).view(np.uint8)
-    image, contour, smoother = vtkImageData(), vtkFlyingEdges3D(), vtkWindowedSincPolyDataFilter()
-    image.SetDimensions(*padded.shape[::-1])
-    image.SetOrigin(-1, -1, -1)
-    image.GetPointData().SetScalars(numpy_to_vtk(padded.ravel()))
-    contour.SetValue(0, 0.5)
-    contour.ComputeNormalsOff()
-    contour.ComputeScalarsOff()
+    smoother = vtkWindowedSincPolyDataFilter()
     smoother.SetPassBand(_PASS_BAND)
     smoother.SetNumberOfIterations(_ITERATIONS)
     smoother.NormalizeCoordinatesOn()
-    mesh = _outward(to_mesh(filtered(smoother, filtered(contour, image))))
+    mesh = _outward(to_mesh(filtered(smoother, voxel_surface(inside))))
     mesh = _with_volume(mesh, float(np.count_nonzero(inside)))
     return to_polydata(_outward(Mesh(grid.ras_of(mesh.points), mesh.triangles)))
 

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from CochleaCommonLib.errors import InputError
+from CochleaCommonLib.errors import InputError, warn
 from CochleaCommonLib.stamps import KEY, read_stamp, stamp_text
 from CochleaCommonLib.verdict import Verdict, unexplained
 
@@ -17,6 +17,8 @@ from .stored import Stored, damaged
 _LEVEL_TAG = "CochleaPlanner.Verdict"
 TAGS = _LEVEL_TAG, KEY
 MAX_LABELS = 64  # a volume with more values is taken for a scan
+_ROUNDING = 0.01  # assumed: how far a label may be from a whole number, as after saving with a scale factor
+_SURE_SHARE = 1 / 3  # assumed: of the probabilities over a half, those over 0.9
 
 
 class Segment(NamedTuple):
@@ -70,25 +72,45 @@ def label_counts(stored: Stored, layer: int = 0) -> Counter[int] | None:
     counts: Counter[int] = Counter()
     for values in stored.slices(stored.grid.whole[2], layer):
         found, times = np.unique(values[values != 0], return_counts=True)
-        if len(found) > MAX_LABELS or not np.all((found > 0) & (found < 2**31) & (found == np.round(found))):
+        whole = np.round(found)
+        if not np.all((whole >= 0) & (whole < 2**31) & (np.abs(found - whole) <= _ROUNDING)):
             return None
-        counts.update(dict(zip(found.astype(int).tolist(), times.tolist(), strict=True)))
+        labels, which = np.unique(whole.astype(int), return_inverse=True)
+        counts.update(dict(zip(labels.tolist(), np.bincount(which, times).astype(int).tolist(), strict=True)))
+        del counts[0]
         if len(counts) > MAX_LABELS:
             return None
     return counts
 
 
+def is_probability(stored: Stored, layer: int = 0) -> bool:
+    """Mostly 0, and elsewhere mostly near 1. A scan that is scaled to that range has little near 1."""
+    counts = np.zeros(10)
+    for values in stored.slices(stored.grid.whole[2], layer):
+        if not np.all(np.abs(values - 0.5) <= 0.5 + _ROUNDING):
+            return False
+        counts += np.histogram(np.clip(values, 0, 1), len(counts), (0, 1))[0]
+    return bool(counts[0] > counts.sum() / 2 and counts[-1] > _SURE_SHARE * counts[5:].sum())
+
+
 def segment_voxels(stored: Stored, segment: Segment) -> tuple[Grid, np.ndarray]:
     """Within the segment's bounding box, so that a label on a whole head's grid takes little memory."""
-    pieces = []
+    pieces, is_exact = [], True
     for z, values in enumerate(stored.slices(stored.grid.whole[2], segment.layer)):
-        inside = values != 0 if segment.value is None else values == segment.value
+        if segment.value is None or values.dtype.kind != "f":
+            inside = values != 0 if segment.value is None else values == segment.value
+        else:
+            inside = np.abs(values - segment.value) < 0.5
+            is_exact &= bool(np.all(values[inside] == segment.value))
         if len(rows := np.flatnonzero(inside.any(axis=1))):
             columns = np.flatnonzero(inside.any(axis=0))
             piece = inside[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy()
             pieces.append((np.array([z, rows[0], columns[0]]), piece[None]))
     if not pieces:
         raise InputError(f"{stored.path} has no voxel in the chosen segment; choose another with --segment.")
+    if not is_exact:
+        how = "Values over a half were taken as inside" if segment.value == 1 else "They were rounded"
+        warn(f"The label map holds fractions, such as probabilities. {how}.")
     low = np.min([corner for corner, _ in pieces], axis=0)
     high = np.max([corner + piece.shape for corner, piece in pieces], axis=0)
     voxels = np.zeros(high - low, dtype=bool)

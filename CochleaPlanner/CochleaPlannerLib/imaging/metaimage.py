@@ -10,6 +10,7 @@ from CochleaCommonLib.geometry.arrays import Array
 from .grid import Grid
 from .stored import Encoding, Stored, companion, header_lines
 
+_AXES = "transformmatrix rotation orientation"
 _TYPES = {
     "met_char": "i1",
     "met_uchar": "u1",
@@ -48,7 +49,7 @@ def read_header(path: Path) -> Stored:
         raise InputError(f"{path} has {len(sizes)} axes and is no volume; give a 3D scan.")
     if "elementspacing" not in fields and "elementsize" not in fields:
         raise InputError(f"{path} states no voxel size; set it in Slicer's Volumes module and save it again.")
-    axes = numbers("transformmatrix rotation orientation", np.eye(3)).T
+    axes = numbers(_AXES, np.eye(3)).T
     steps = axes * numbers("elementspacing elementsize", np.ones(3))
     grid = Grid(sizes, numbers("offset origin position", np.zeros(3)), steps)
     big_endian = flag("binarydatabyteordermsb") or flag("elementbyteordermsb")
@@ -58,4 +59,7 @@ def read_header(path: Path) -> Stored:
     header_size = int(fields.get("headersize", 0))  # -1 if the voxels end with the file
     offset = max(header_size, 0) or (offset if data_path == path else 0)
     layers = int(fields.get("elementnumberofchannels", 1))
-    return Stored(path, grid, dtype, data_path, offset, encoding, -1 if header_size < 0 else 0, layers)
+    # ITK writes "RAI" for the axes that it assumes, and reads nothing from any other letters.
+    is_oriented = bool(fields.keys() & _AXES.split()) or fields.get("anatomicalorientation") == "RAI"
+    skip = -1 if header_size < 0 else 0
+    return Stored(path, grid, dtype, data_path, offset, encoding, skip, layers, is_oriented=is_oriented)

@@ -96,6 +96,7 @@ def read_header(path: Path) -> Stored:
         axes[0] == 0,
         notes=notes,
         verdict=verdict,
+        is_oriented=bool(fields.get("space")),
     )
 
 

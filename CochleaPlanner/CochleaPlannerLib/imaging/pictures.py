@@ -19,23 +19,25 @@ _SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
 _DAMAGED = "{} is cut short, damaged or no picture; save it again as PNG."
 
 
-def read_scan_or_picture(path: PathLike, series: str | None, progress: Progress) -> sitk.Image:
-    """A picture is one slice, whose LPS coordinates are its pixels."""
+def read_scan_or_picture(
+    path: PathLike, series: str | None, progress: Progress, side: str | None = None
+) -> sitk.Image:
+    """A picture is one slice, whose LPS coordinates are its pixels. An unoriented scan needs a side."""
     if _is_picture(path):
         return sitk.GetImageFromArray(_read_picture(path)[None])
     if (kind := input_kind(path)) != "ct":
         shown = "label map" if kind == "labelmap" else kind
         raise InputError(f"{path} is a {shown}; give a CT, or one picture as PNG, JPEG or DICOM.")
-    return read_volume(path, series=series, progress=progress)
+    return read_volume(path, series=series, progress=progress, assume_axial=side is not None)
 
 
 def read_before(
-    path: PathLike | None, series: str | None, later: sitk.Image, progress: Progress
+    path: PathLike | None, series: str | None, later: sitk.Image, progress: Progress, side: str | None
 ) -> sitk.Image | None:
     if path is None:
         return None
     try:
-        before = read_scan_or_picture(path, series, progress)
+        before = read_scan_or_picture(path, series, progress, side)
     except InputError as error:
         raise InputError(str(error).replace("--series", "--before-series")) from None
     if before.GetDepth() == 1 < later.GetDepth():

@@ -47,6 +47,7 @@ class Stored:
     intercept: float = 0.0
     notes: dict[str, str] = field(default_factory=dict)
     verdict: Verdict | None = None  # on a header that contradicts itself
+    is_oriented: bool = True  # otherwise its axes are taken for LPS, and it may be mirrored
 
     def slices(self, wanted: range, layer: int = 0) -> Iterator[np.ndarray]:
         """Each as [y, x], in native byte order and rescaled."""

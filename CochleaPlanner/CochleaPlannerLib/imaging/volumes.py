@@ -9,14 +9,20 @@ from numpy.typing import ArrayLike
 
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.files.access import PathLike, existing_file
-from CochleaCommonLib.geometry.arrays import Array
+from CochleaCommonLib.geometry.arrays import Array, unit
 from CochleaCommonLib.jobs.progress import Progress, silent
-from CochleaCommonLib.stamps import stamped_image
+from CochleaCommonLib.stamps import image_verdict, stamped_image
+from CochleaCommonLib.verdict import Verdict, doubt, worst
 
 from .formats import in_millimetres, is_dicom, is_volume_file, open_volume
-from .grid import image_on
+from .grid import LPS, Grid, grid_of, image_on
 
 MARGIN_MM = 20.0
+_UNORIENTED = "CochleaPlanner.Unoriented"
+_MIRRORED = (
+    "The scan states no orientation, and was mirrored to be the ear that --side names. So the results fit "
+    "the scan in the scene, and not its file or anything that was drawn on that; export it again."
+)
 
 
 def read_volume(
@@ -32,7 +38,7 @@ def read_volume(
 
     With `around_mm`, one RAS point or several, only a box that reaches 20 mm beyond them is loaded. `series`
     is the number or description of one series in a DICOM folder. `units` ("m" or "um") are for a file whose
-    millimetres are none. `assume_axial` reads DICOM that states no orientation, and so may be mirrored. An
+    millimetres are none. `assume_axial` reads a scan that states no orientation, and so may be mirrored. An
     unusable file raises InputError.
     """
     path, points = Path(path), None if around_mm is None else _points(around_mm)
@@ -43,23 +49,60 @@ def read_volume(
 
             if units not in (None, "mm"):
                 raise InputError("DICOM is always in millimetres; leave out --volume-units.")
-            grid, voxels = read_dicom(path, points, MARGIN_MM, series, assume_axial, progress)
-            return image_on(grid, _finite(voxels))
-        return _read_file(path, points, series, units)
+            stack, grid, voxels = read_dicom(path, points, MARGIN_MM, series, assume_axial, progress)
+            return _image(grid, voxels, stack.verdict, stack.frames[0].is_oriented)
+        return _read_file(path, points, series, units, assume_axial)
     except (MemoryError, RuntimeError) as error:
         if isinstance(error, RuntimeError) and "alloc" not in str(error):
             raise
         raise InputError("The CT does not fit in this computer's memory; crop it to the ear.") from None
 
 
-def _read_file(path: Path, points: Array | None, series: str | int | None, units: str | None) -> sitk.Image:
+def _read_file(
+    path: Path, points: Array | None, series: str | int | None, units: str | None, assume_axial: bool
+) -> sitk.Image:
     stored = in_millimetres(open_volume(path), units)
     if series is not None:
         raise InputError(f"{path} is one volume, not a DICOM folder; leave out --series.")
     if stored.layers > 1:
         raise InputError(f"{path} has {stored.layers} values in each voxel; give one volume of grey values.")
+    if not (stored.is_oriented or assume_axial):
+        raise InputError(
+            f"{path} states no orientation, so left may be right; say which ear it is with --side."
+        )
     box = stored.grid.box_around(points, MARGIN_MM)
-    return stamped_image(image_on(stored.grid.cropped(box), _finite(stored.voxels(box))), stored.verdict)
+    return _image(stored.grid.cropped(box), stored.voxels(box), stored.verdict, stored.is_oriented)
+
+
+def _image(grid: Grid, voxels: np.ndarray, verdict: Verdict | None, is_oriented: bool) -> sitk.Image:
+    image = stamped_image(image_on(grid, _finite(voxels)), verdict)
+    if not is_oriented:
+        image.SetMetaData(_UNORIENTED, "")
+    return image
+
+
+def may_be_mirrored(scan: sitk.Image) -> bool:
+    return bool(scan.HasMetaDataKey(_UNORIENTED))
+
+
+def mirrored(scan: sitk.Image, points_mm: Array) -> sitk.Image:
+    """About a plane through two RAS points, which so stay where they are."""
+    first, line = points_mm[0] * LPS, unit(np.diff(points_mm, axis=0)[0] * LPS)
+    axis = np.eye(3)[int(abs(line[0]) > 0.9)]
+    normal = unit(axis - (axis @ line) * line)
+    mirror, grid = np.eye(3) - 2 * np.outer(normal, normal), grid_of(scan)
+    moved = Grid(grid.size, first + mirror @ (grid.origin - first), mirror @ grid.steps)
+    verdict = worst(image_verdict(scan), doubt(_MIRRORED))
+    return stamped_image(image_on(moved, sitk.GetArrayViewFromImage(scan)), verdict)
+
+
+def cropped(scan: sitk.Image, points_mm: Array) -> sitk.Image:
+    """What `read_volume` would have loaded about these points."""
+    box = grid_of(scan).box_around(points_mm, MARGIN_MM)
+    part = scan[tuple(slice(axis.start, axis.stop) for axis in box)]
+    for key in scan.GetMetaDataKeys():
+        part.SetMetaData(key, scan.GetMetaData(key))
+    return part
 
 
 def _points(around_mm: ArrayLike) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from CochleaCommonLib.errors import InputError
-from CochleaCommonLib.mrml import ears, provenance, views, world
+from CochleaCommonLib.mrml import ears, provenance, segment_data, views, world
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
 from CochleaCommonLib.verdict import Verdict, after_correction, worst
 from InsertionSimLib.files.electrode_file import electrode_from_json, load_electrode
@@ -121,20 +121,12 @@ class AnatomyLogic(ModuleLogic):
         self.state.set_reference("landmarks", None)  # they were another ear's
         return node
 
-    def setScala(self, scala: ScalaInput | None, segment: str | None = None) -> None:
+    def setScala(self, scala: ScalaInput | None, segment: str | int | None = None) -> None:
         if scala is not None and scala is not self.state.reference("scala"):
             self.setInput("scala", scala, *_SCALA_TYPES)
             self.forgetChoices()
         if segment is not None:
-            names = self.segmentNames()
-            matches = [
-                key for key, name in names.items() if segment == key or segment.lower() == name.lower()
-            ]
-            if not matches:
-                raise InputError(
-                    f'There is no segment "{segment}"; choose one of: {", ".join(names.values())}.'
-                )
-            self.state.set("segment_id", matches[0])
+            self.state.set("segment_id", segment_data.chosen(self.state.reference("scala"), segment))
 
     def useScan(self) -> None:
         """In place of a model or a segmentation of the user's."""
@@ -166,8 +158,7 @@ class AnatomyLogic(ModuleLogic):
         )
 
     def segmentNames(self) -> dict[str, str]:
-        scala = self.state.reference("scala")
-        return segments.names_of(scala) if scala is not None and scala.IsA(_SCALA_TYPES[0]) else {}
+        return segment_data.names_of(self.state.reference("scala"))
 
     def segmentId(self) -> str | None:
         if self.state.get("segment_id") in (names := self.segmentNames()):
@@ -189,7 +180,7 @@ class AnatomyLogic(ModuleLogic):
     def isCorrected(self) -> bool:
         """Whether our segment was changed after it was made."""
         own = self.state.reference("segmentation")
-        if own is None or segments.SEGMENT_ID not in segments.names_of(own):
+        if segments.SEGMENT_ID not in segment_data.names_of(own):
             return False
         return provenance.segment_checksum(own, segments.SEGMENT_ID) != self.state.get("segment_checksum")
 

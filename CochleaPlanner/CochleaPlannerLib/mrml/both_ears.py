@@ -6,6 +6,7 @@ from InsertionSimLib.logic import InsertionSimLogic
 from InsertionSimLib.mrml import setup
 from LumenFitLib.logic import LumenFitLogic
 
+from . import found_ears
 from .anatomy_logic import AnatomyLogic
 
 
@@ -41,11 +42,12 @@ def _number_of(wanted: int | str) -> int:
 
 def _begin(ear: int) -> None:
     anatomy, fitting, insertion = AnatomyLogic().state, LumenFitLogic().state, InsertionSimLogic().state
-    ct, scan_kind = anatomy.reference("ct"), anatomy.get("scan_kind")
+    ct, of_scan = anatomy.reference("ct"), {key: anatomy.get(key) for key in ("scan_kind", found_ears.KEY)}
     fit_settings, conditions = fitting.get("FitSettings"), setup.conditions_in(insertion)
     ears.choose(ear)
     anatomy.set_reference("ct", ct)
-    anatomy.set("scan_kind", scan_kind)
+    for key, value in of_scan.items():
+        anatomy.set(key, value)
     fitting.set("FitSettings", fit_settings)
     for key, value in conditions.items():
         insertion.set(key, value)

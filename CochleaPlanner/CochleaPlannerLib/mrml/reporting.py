@@ -146,6 +146,8 @@ def _add_anatomy(case: ReportContent, logic: AnatomyLogic) -> None:
             case.surface = world.surface_in_world(smooth.GetPolyData(), logic.state.reference("scala"))
         if (verdict := logic.segmentationVerdict()) is not None:
             case.verdicts["Segmentation"] = verdict
+        if (duct := logic.state.get("duct_mm")) is not None:
+            case.duct_mm = world.transformed(world.to_world(logic.state.reference("scala")), np.array(duct))
     elif (verdict := logic.verdict("given")) is not None:
         case.verdicts["Segmentation"] = verdict
     if (scala := logic.scala()) is not None:

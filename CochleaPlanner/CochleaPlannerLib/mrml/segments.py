@@ -5,8 +5,7 @@ import SimpleITK as sitk
 import slicer
 import vtk
 
-from CochleaCommonLib.errors import InputError
-from CochleaCommonLib.mrml import world
+from CochleaCommonLib.mrml import segment_data, world
 from CochleaCommonLib.stamps import WINDOW_KEY, image_verdict, image_window, stamped_image
 
 from ..imaging.labelmaps import likeliest
@@ -14,7 +13,6 @@ from ..imaging.labels import TAGS, tagged_verdict, verdict_tags
 
 SEGMENT_ID = "ScalaTympani"
 COLOR = (1.0, 0.85, 0.2)
-_LABELMAP = "Binary labelmap"
 _ROOM_MM = 5.0
 
 
@@ -25,7 +23,7 @@ def set_mask(node: slicer.vtkMRMLSegmentationNode, mask: sitk.Image, name: str =
     segment = slicer.vtkSegment()
     segment.SetName(name)
     segment.SetColor(*COLOR)
-    segment.AddRepresentation(_LABELMAP, labelmap)
+    segment.AddRepresentation(segment_data.LABELMAP, labelmap)
     if (verdict := image_verdict(mask)) is not None:
         for key, value in verdict_tags(verdict, int(np.count_nonzero(world.voxels_of(labelmap)))).items():
             segment.SetTag(key, value)
@@ -70,15 +68,9 @@ def voxel_axes(node: slicer.vtkMRMLSegmentationNode, segment_id: str) -> vtk.vtk
     return slicer.util.vtkMatrixFromArray(own_to_world @ world.matrix_from(labelmap.GetImageToWorldMatrix))
 
 
-def names_of(node: slicer.vtkMRMLSegmentationNode) -> dict[str, str]:
-    """Segment names by ID."""
-    content = node.GetSegmentation()
-    return {segment_id: content.GetSegment(segment_id).GetName() for segment_id in content.GetSegmentIDs()}
-
-
 def default_segment(node: slicer.vtkMRMLSegmentationNode) -> str | None:
     """The one that release 0.1 took, or else the one that a command would take from a file."""
-    names = names_of(node)
+    names = segment_data.names_of(node)
     as_released = [
         key
         for key, name in names.items()
@@ -90,19 +82,9 @@ def default_segment(node: slicer.vtkMRMLSegmentationNode) -> str | None:
 
 def content_of(node: slicer.vtkMRMLSegmentationNode, segment_id: str) -> sitk.Image | vtk.vtkPolyData:
     """A mask or a vtkPolyData, whichever the segment is kept as, in the node's own coordinates."""
-    content = node.GetSegmentation()
-    if content.GetSourceRepresentationName() != _LABELMAP:
-        surface = vtk.vtkPolyData()
-        node.CreateClosedSurfaceRepresentation()
-        node.GetClosedSurfaceRepresentation(segment_id, surface)
-        return surface
-    labelmap = slicer.vtkOrientedImageData()
-    node.GetBinaryLabelmapRepresentation(segment_id, labelmap)
-    if labelmap.IsEmpty() or not world.voxels_of(labelmap).any():
-        raise InputError("The chosen segment is empty; paint it, or choose another.")
-    ijk_to_ras = world.matrix_from(labelmap.GetImageToWorldMatrix)
-    ijk_to_ras[:, 3] = ijk_to_ras @ [*labelmap.GetExtent()[::2], 1]
-    inside, tags = world.voxels_of(labelmap) != 0, []
+    if not isinstance(kept := segment_data.content_of(node, segment_id), tuple):
+        return kept
+    (inside, ijk_to_ras), content, tags = kept, node.GetSegmentation(), []
     for key in TAGS:
         if content.GetSegment(segment_id).GetTag(key, value := vtk.reference("")):
             tags.append(f"{key}:{value}")

@@ -104,6 +104,7 @@ class SegmentInScene(_OnAnatomy):
         logic.state.set("segment_checksum", provenance.segment_checksum(node, segments.SEGMENT_ID))
         logic.state.set("verdict.segment", asdict(segmentation.verdict))
         logic.setScala(node, segments.SEGMENT_ID)
+        logic.state.set("duct_mm", given(segmentation.duct_mm).round(3).tolist())
         logic.state.set("diameter_ends_mm", case.diameters and case.diameters.ends_mm.tolist())
 
 
@@ -221,8 +222,7 @@ class PostopInScene(_OnAnatomy):
             and before not in (None, self._scan)
             and case.later.GetDepth() > 1
         ):
-            before.GetRASBounds(bounds := np.zeros(6))
-            case.ct = world.image_of(before, bounds.reshape(3, 2).T, 0.0)
+            case.ct = world.whole_image_of(before)
             apex = landmark_list.positions(logic.state.reference("landmarks"))[1]
             if apex is not None and covers(case.ct, apex):
                 case.options = replace(case.options, near_mm=apex.tolist())

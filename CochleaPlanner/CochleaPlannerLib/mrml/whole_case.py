@@ -12,6 +12,7 @@ from CochleaCommonLib.stamps import surface_verdict
 from CochleaCommonLib.verdict import verdict_to_json
 from InsertionSimLib.logic import InsertionSimLogic
 from InsertionSimLib.mechanics.scenario import CONDITIONS, Scenario
+from InsertionSimLib.mrml.structures import NAME_ATTRIBUTE
 from InsertionSimLib.options import GROUPS
 from InsertionSimLib.steps import PLAN
 from LumenFitLib.logic import LumenFitLogic
@@ -97,6 +98,7 @@ def show_case(case: Case) -> None:
             f"given.structure{index}", "vtkMRMLModelNode", structure.name.capitalize(), None, **look
         )
         model.SetAndObservePolyData(structure.surface)
+        model.SetAttribute(NAME_ATTRIBUTE, structure.name)
         insertion.avoid(model, structure.margin_mm)
     for step in (scene_step(step.name) for step in case.done):
         step.adopt(case)

@@ -8,6 +8,7 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
+from CochleaCommonLib.jobs.steps import Steps, within
 from CochleaCommonLib.mrml import ears
 from CochleaCommonLib.mrml.observers import nodes_of_class
 from CochleaCommonLib.panel import dialogs, packages, rich_text
@@ -24,7 +25,7 @@ from InsertionSimLib.panel.study_sections import study_text
 from LumenFitLib.panel.lumen_panel import wall_row
 
 from ..logic import CochleaPlannerLogic
-from ..mrml import anatomy_views, diameters, landmark_list, reporting, whole_case
+from ..mrml import anatomy_views, diameters, found_ears, landmark_list, reporting, whole_case
 from ..report.finding import finding_of
 from .landmark_section import LandmarkSection
 from .postop_section import PostopSection
@@ -94,7 +95,12 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
 
     def open_file(self) -> None:
         if path := self.ask_path(_("Open a scan, a segmentation or a model"), _("All files") + " (*)"):
-            self.start(self.logic.openSteps(path))
+            self.start(self._opened(path))
+
+    def _opened(self, path: Path) -> Steps[None]:
+        node = yield from within(0.0, 0.3, self.logic.openSteps(path))
+        if node is self.state.reference("ct"):
+            yield from within(0.3, 1.0, found_ears.show(self.logic))
 
     def load_sample(self) -> None:
         self.start(self.logic.sampleSteps())

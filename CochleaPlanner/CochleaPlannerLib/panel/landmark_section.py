@@ -4,6 +4,7 @@ Each click goes into a hidden point list of its own, and only then replaces a la
 is cancelled loses nothing, and each of Slicer's place widgets has a list to itself.
 """
 
+from functools import partial
 from pathlib import Path
 
 import qt
@@ -15,7 +16,7 @@ from CochleaCommonLib.mrml.module_logic import remove_node
 from CochleaCommonLib.panel.base import Panel, show_text
 
 from ..logic import CochleaPlannerLogic
-from ..mrml import landmark_list
+from ..mrml import found_ears, landmark_list
 from ..mrml.steps import ProposeInScene
 
 _PICTURE = Path(__file__).parents[2] / "Resources" / "Icons" / "Landmarks.png"
@@ -46,6 +47,20 @@ class LandmarkSection:
             lambda: landmark_list.start_placing(self._clicks[_ANYWHERE]),
             self._logic.lacksCt,
         )
+        for side, button in (("left", self._ui.leftButton), ("right", self._ui.rightButton)):
+            panel.action(button, partial(self._choose, side), self._logic.lacksCt)
+
+    def _choose(self, side: str) -> None:
+        self._panel.start(found_ears.choose(self._logic, side))
+
+    def _found(self) -> str | None:
+        """What the search gave, until a landmark is placed."""
+        found = found_ears.known(self._logic)
+        if found is None or self._logic.lacksForSegment() is None:
+            return None
+        if len(found) == 2:
+            return _("Both ears were found. Press Left ear or Right ear.")
+        return None if found else _("No cochlea was found. If the scan shows one, click in it.")
 
     def prepare(self) -> None:
         """Called from the panel's timer, when Slicer's widget has done with the click."""
@@ -69,7 +84,7 @@ class LandmarkSection:
             for hint, click in zip(self._hints, self._clicks, strict=True)
             if landmark_list.is_placing(click)
         )
-        show_text(self._ui.placeHint, next(placing, None))
+        show_text(self._ui.placeHint, next(placing, None) or self._found())
         positions = landmark_list.positions(self._logic.state.reference("landmarks"))
         for label, position in zip((self._ui.roundWindowState, self._ui.apexState), positions, strict=True):
             label.text = "" if position is None else "✓"

@@ -16,15 +16,15 @@ from CochleaCommonLib.stamps import image_verdict
 from CochleaCommonLib.verdict import doubt, worst
 
 from ..anatomy.cochlea_model.bony_wall import round_window
-from ..anatomy.cochlea_model.patch import AIR_HU, LPS, SPACING_MM, Patch, covers, patch_of
 from ..anatomy.cochlea_model.examination import examined
+from ..anatomy.cochlea_model.patch import AIR_HU, LPS, SPACING_MM, Patch, covers, patch_of
 from ..anatomy.cochlea_model.quality import DOUBTFUL, judge
 from ..anatomy.cochlea_model.registration import Registration, register
 from ..anatomy.cochlea_model.search import Guesses, poses_like, poses_near
 from ..anatomy.cochlea_model.shape import MIDDLE, Cochlea
 from ..anatomy.cochlea_model.voxels import ras_image
 from ..anatomy.locating import likely_places
-from ..anatomy.proposal import REACH_MM, is_cochlea
+from ..anatomy.proposal import PATCH_MM, REACH_MM, is_cochlea
 from .ear import Ear, moved, spiral_of
 
 # Assumptions.
@@ -62,7 +62,7 @@ def _sightings(
     tried = []
     for place, bright in _places(before, near_mm):
         try:
-            tried.append((patch := patch_of(before, place, REACH_MM + 6.4), place, bright))
+            tried.append((patch := patch_of(before, place, PATCH_MM), place, bright))
         except InputError:  # at the scan's edge
             continue
         for pose in later:

@@ -54,7 +54,7 @@ def find_postop(
     array = with_contacts(electrode)
     if side not in (None, "left", "right"):
         raise InputError(f'The side is "{side}"; give left or right.')
-    image = scan if isinstance(scan, sitk.Image) else read_scan_or_picture(scan, None, progress)
+    image = scan if isinstance(scan, sitk.Image) else read_scan_or_picture(scan, None, progress, side)
     if image.GetDepth() <= 1:
         if before is not None:
             warn("One picture cannot be registered to an earlier scan, so that was not used.")
@@ -64,7 +64,11 @@ def find_postop(
         return placed(ear, array, points)
 
     window = _point(round_window, 3, "three numbers, R A S in millimetres")
-    earlier = before if before is None or isinstance(before, sitk.Image) else read_volume(before)
+    earlier = (
+        before
+        if before is None or isinstance(before, sitk.Image)
+        else read_volume(before, assume_axial=side is not None)
+    )
     near = None if near_mm is None else np.asarray(near_mm, dtype=float)
     if near is not None:
         check_point(image if earlier is None else earlier, near, "point near the cochlea")

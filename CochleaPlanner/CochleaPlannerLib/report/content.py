@@ -55,6 +55,7 @@ class ReportContent:
     surface: vtkPolyData | None = None
     centerline_mm: Array | None = None
     spiral: Spiral | None = None
+    duct_mm: Array | None = None  # as a `Segmentation` has it
     anatomy: Anatomy | None = None
     lumen: Lumen | None = None
     wall: vtkPolyData | None = None

@@ -69,6 +69,7 @@ def finding_of(case: ReportContent) -> Finding:
         *_contacts(case.plan, planned),
         *([] if case.is_curled else [_comparison(planned, constant, "reach" in case.studies)]),
         describe_aim(case.lumen, case.plan),
+        *_clearances(case),
         f"This is a simulation at a friction of {case.plan.settings.friction:g}. "
         + (_CATCHES if case.is_curled else _RISES),
         *([_FITTED] if is_fitted else []),
@@ -92,6 +93,15 @@ def _compared(plan: Plan, sentences: list[str]) -> list[str]:
     own = describe_conditions(plan.scenario or "none", plan.settings)
     other = [one for one in sentences[1:] if one.startswith(COMPARED_UNDER) and own not in one]
     return [" ".join([sentences[0], *other])]
+
+
+def _clearances(case: ReportContent) -> list[str]:
+    if "reach" not in case.studies:
+        return []
+    _, *rows = case.studies["reach"].tables[0]
+    return [
+        f"Least clearance: {'; '.join(f'{name} {least} (margin {margin})' for name, least, margin in rows)}."
+    ]
 
 
 def _contacts(plan: Plan, planned: Figures) -> list[str]:

@@ -15,6 +15,7 @@ from InsertionSimLib.mechanics.directions import yaw_pitch_of
 from InsertionSimLib.mechanics.figures import comparison_rows
 from InsertionSimLib.mechanics.resolution import support_of
 from InsertionSimLib.studies.summaries import NOT_ENDORSED, Summary
+from LumenFitLib.spiral_fit import fit_spiral
 
 from ..anatomy.measurements import Anatomy
 from ..anatomy.planes import Plane, cochlear_planes, diameter_sheets
@@ -23,9 +24,12 @@ from .blocks import Block, Bullets, Chapter, Chart, Charts, Line, Paragraph, Rep
 from .content import ReportContent
 from .film import film_of
 from .finding import finding_of
+from .marks import marks_of
 
 _SCALA_COLOR, _LUMEN_COLOR, _INK = (1.0, 0.85, 0.2), (0.55, 0.75, 0.95), (0.2, 0.25, 0.3)
 _BAND_COLORS = ((0.6, 0.78, 0.9), (0.0, 0.45, 0.7), (0.55, 0.55, 0.55))
+_MOST_MARKS = 3  # that get a view of their own
+_TO_SCALA_MM = 0.4  # from the duct's middle toward the base
 _LIMITS = (
     "The wall is rigid and smooth: the model has no basilar membrane to tear, and does not predict trauma.",
     "The array is an elastic rod with one friction coefficient. "
@@ -122,6 +126,8 @@ def _measurements(case: ReportContent) -> Iterator[Block]:
 def _planes(case: ReportContent) -> tuple[Plane, ...]:
     if case.centerline_mm is not None:
         return cochlear_planes(case.centerline_mm, case.spiral)
+    if case.duct_mm is not None:  # of a scala that is closed, and so was not traced
+        return cochlear_planes(case.duct_mm, fit_spiral(case.duct_mm, case.duct_mm[0]))
     return () if case.surface is None else cochlear_planes(to_mesh(case.surface).points, None)
 
 
@@ -138,6 +144,9 @@ def _anatomy_views(case: ReportContent) -> Iterator[Block]:
     if case.has_finding and (array := case.insertions["planned"].array) is not None:
         shapes.append(dataclasses.replace(array, color=(1.0, 0.25, 0.25)))
         key.append("red: the array at the end of the plan")
+    if marks := marks_of(case):
+        shapes += [mark.sleeve for mark in marks]
+        key.append("magenta: where the findings lie")
     zoom = 1.0 if case.has_image else 0.85
     shots = [
         (Shot(p.centre_mm, p.right, p.up, zoom * p.width_mm, tuple(shapes), is_slice=True), p.title)
@@ -147,6 +156,12 @@ def _anatomy_views(case: ReportContent) -> Iterator[Block]:
         lines = Shape(diameter_sheets(np.array(case.anatomy.clinical_ends_mm)), (0.0, 0.65, 0.85))
         shots[0] = (dataclasses.replace(shots[0][0], shapes=(*shapes, lines)), shots[0][1])
         key.append("blue lines: the clinical A, from the round window, and B")
+    for mark in marks[:_MOST_MARKS]:  # parallel to the basal turn, and through the finding
+        normal = np.cross(planes[0].right, planes[0].up)
+        centre = planes[0].centre_mm + normal * (
+            (mark.middle_mm - planes[0].centre_mm) @ normal - _TO_SCALA_MM
+        )
+        shots.append((dataclasses.replace(shots[0][0], centre_mm=centre, shapes=(mark.sleeve,)), mark.title))
     scale = f"Each view is {zoom * planes[0].width_mm:.0f} mm wide."
     yield Views(shots, f"{case.source} {scale} Outlines in {'; '.join(key)}.")
 

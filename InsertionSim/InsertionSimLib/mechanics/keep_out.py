@@ -17,6 +17,7 @@ class Cover:
 
     margin_mm: float
     balls_mm: Array  # (n, 4) centre in RAS, and radius
+    name: str = ""  # empty in a plan of an earlier release
 
     def distance_mm(self, start_mm: Array, end_mm: Array) -> float:
         """From a line segment to the surface, never overstated."""

@@ -9,7 +9,15 @@ from vtkmodules.vtkFiltersCore import vtkPolyDataNormals
 
 from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array, unit
-from CochleaCommonLib.geometry.meshes import Mesh, filtered, grid_triangles, to_mesh, to_polydata
+from CochleaCommonLib.geometry.meshes import (
+    TUBE_SIDES,
+    Mesh,
+    filtered,
+    grid_triangles,
+    to_mesh,
+    to_polydata,
+    tube,
+)
 from LumenFitLib.lumen import Lumen
 
 from ..mechanics.electrode import Electrode
@@ -21,24 +29,10 @@ from ..mechanics.support import covered_mm
 CONTACT_COLOR = (0.95, 0.75, 0.1)
 SUPPORT_COLOR = (0.35, 0.35, 0.38)
 LOAD_ARRAY = "wall_load_mN_per_mm"
-_SIDES = 10
 _BAND_MM, _BAND_BULGE = 0.4, 1.2  # of a drawn contact: its length, and its size over the array's
 _SUPPORT_POINTS, _TUBE_BULGE = 32, 1.4  # a guide tube has no diameter of its own
 _LOAD_SPREAD_MM = 0.3  # for display only: the solver's contacts are points
 _FAINTEST = 0.03  # of the scale's top
-
-
-def tube(points: Array, radii: Array | float, tangents: Array | None = None) -> Mesh:
-    """A round tube about a polyline. A radius of zero closes it."""
-    tangents = unit(np.gradient(points, axis=0)) if tangents is None else tangents
-    normals = np.empty_like(tangents)
-    normal = np.eye(3)[np.argmin(np.abs(tangents[0]))]
-    for index, tangent in enumerate(tangents):
-        normal = normals[index] = unit(normal - tangent * (normal @ tangent))
-    angles = (np.arange(_SIDES) * 2 * np.pi / _SIDES)[:, None]
-    rim = np.cos(angles) * normals[:, None] + np.sin(angles) * np.cross(tangents, normals)[:, None]
-    wall = points[:, None] + np.reshape(radii, (-1, 1, 1)) * rim
-    return Mesh(wall.reshape(-1, 3), grid_triangles(len(points), _SIDES))
 
 
 def arrow(tail: Array, head: Array, radius_mm: float) -> Mesh:
@@ -69,7 +63,7 @@ def rod(nodes_mm: Array, radii_mm: Array) -> Mesh:
 
 def axis_of(surface: vtkPolyData, capped: bool = True) -> tuple[Array, Array]:
     """The nodes and the radii that a surface of `rod`, or else of `tube`, was made from."""
-    rings = to_mesh(surface).points.reshape(-1, _SIDES, 3)[slice(1, -3) if capped else slice(None)]
+    rings = to_mesh(surface).points.reshape(-1, TUBE_SIDES, 3)[slice(1, -3) if capped else slice(None)]
     nodes_mm = rings.mean(axis=1)
     return nodes_mm, np.linalg.norm(rings[:, 0] - nodes_mm, axis=1)
 

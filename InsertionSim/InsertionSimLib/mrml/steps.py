@@ -73,7 +73,9 @@ class _Planning(_OnLumen):
         spread = [
             f"Uncertainty/{name}" for name in asdict(self.logic.settings(Uncertainty)) if name != "draws"
         ]
-        return self._inputs(["lumen", *avoided], sorted(groups), structures.KEY, *spread, *keys)
+        return self._inputs(
+            ["lumen", *avoided], sorted(groups), structures.KEY, structures.SEGMENTS_KEY, *spread, *keys
+        )
 
 
 class SimulateInScene(_OnLumen):

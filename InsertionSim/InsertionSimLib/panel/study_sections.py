@@ -5,6 +5,7 @@ from functools import partial
 
 from slicer.i18n import tr as _
 
+from CochleaCommonLib.mrml import segment_data
 from CochleaCommonLib.panel import dialogs, rich_text
 from CochleaCommonLib.panel.base import Panel, show_text
 
@@ -24,6 +25,13 @@ class StudySections:
         self._panel, self._logic = panel, panel.logic
         ui, bind, logic, solver = panel.ui, panel.bind, panel.logic, ("numba", "cmaes")
         bind.node(ui.structureSelector, "candidate")
+        bind.listed(
+            ui.structureSegmentCombo,
+            {},
+            self._segment,
+            partial(logic.state.set, "candidate_segment"),
+            self._segments,
+        )
         bind.form(ui.toolGroup, Tool)
         bind.form(ui.uncertaintyGroup, Uncertainty, without=["draws", "success_deg"])
         bind.number(ui.drawsBox, Uncertainty, "draws")
@@ -46,7 +54,7 @@ class StudySections:
 
         panel.action(
             ui.avoidButton,
-            lambda: logic.avoid(logic.state.reference("candidate"), ui.marginBox.value),
+            lambda: logic.avoid(logic.state.reference("candidate"), ui.marginBox.value, self._segment()),
             self._lacks_model,
         )
         panel.action(
@@ -80,9 +88,14 @@ class StudySections:
     def update(self) -> None:
         ui, logic = self._panel.ui, self._logic
         rows = [
-            (f"{number}.", _("(removed)") if model is None else model.GetName(), f"{margin:g} mm")
-            for number, (model, margin) in enumerate(structures.listed(logic), 1)
+            (
+                f"{n}.",
+                _("(removed)") if one.node is None else one.name or one.node.GetName(),
+                f"{one.margin_mm:g} mm",
+            )
+            for n, one in enumerate(structures.listed(logic), 1)
         ]
+        ui.structureSegmentCombo.visible = ui.structureSegmentComboTitle.visible = bool(self._segments())
         show_text(ui.structuresLabel, rich_text.table(rows) if rows else None)
         labels = {
             "tolerances": ui.tolerancesLabel,
@@ -94,6 +107,13 @@ class StudySections:
         }
         for study, label in labels.items():
             show_text(label, study_text(study, self._panel.unfolded))
+
+    def _segments(self) -> dict[str, str]:
+        return segment_data.names_of(self._logic.state.reference("candidate"))
+
+    def _segment(self) -> str | None:
+        wanted, segments = self._logic.state.get("candidate_segment"), self._segments()
+        return wanted if wanted in segments else next(iter(segments), None)
 
     def _lacks_model(self) -> str | None:
         return _("Choose a model first.") if self._logic.state.reference("candidate") is None else None

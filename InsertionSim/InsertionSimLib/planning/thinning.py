@@ -41,7 +41,7 @@ def _cover(structure: Structure, plan: Plan, tool: Tool) -> Cover:
 
     mesh = to_mesh(structure.surface)
     points, radii = _corners(mesh.points[mesh.triangles], size_at)
-    return Cover(structure.margin_mm, _merged(points, radii, size_at(points)))
+    return Cover(structure.margin_mm, _merged(points, radii, size_at(points)), structure.name)
 
 
 def _corners(triangles: Array, size_at: Callable[[Array], Array]) -> tuple[Array, Array]:

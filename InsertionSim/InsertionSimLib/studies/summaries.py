@@ -206,9 +206,10 @@ def of_directions(lumen: Lumen, plan: Plan, found: DirectionMap) -> Summary:
     def dots(label: str, angles: Array, color: Sequence[float]) -> dict[str, Any]:
         return _curve(label, angles[:, 0], angles[:, 1], color, dots=True)
 
-    blocked = zip(found.blocked_deg, itertools.cycle(_BLOCKED))
+    covers = plan.keep_out.structures if plan.keep_out else ()
+    blocked = zip(covers, found.blocked_deg, itertools.cycle(_BLOCKED))
     curves = [
-        *(dots(f"Blocked by structure {number}", *one) for number, one in enumerate(blocked, 1)),
+        *(dots(f"Blocked by {cover.name}", angles, color) for cover, angles, color in blocked),
         dots("Good", found.angles_deg[good], (0.0, 0.45, 0.3)),
         dots("Entrance's axis", basal_angles(lumen, lumen.poses[:1, :3, 0]), _GREY),
         dots("Plan", np.unique(basal_angles(lumen, plan.directions).round(1), axis=0), _BLACK),

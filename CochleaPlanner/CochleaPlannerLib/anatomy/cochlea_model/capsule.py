@@ -28,7 +28,8 @@ _CENTRE_DEG, _WINDOW_DEG = 9.0, 13.0  # from the round window's centre to its ri
 _NO_BONE, _BONE = 0.7, 0.42  # the least darkness along a ray
 _LEAST_GAP_MM2 = 0.5
 _MOST_GAP_DEG = 135.0  # assumed: beyond this, too much of the outline is a guess
-_SPONGY, _LEAST_SPONGY_DEG = 0.78, 40.0  # of the densest bone nearby; sound capsules have 0.85 or more
+_SPONGY = 0.78  # of the densest bone nearby; sound capsules have 0.85 or more
+_LEAST_SPONGY_MM = 3.0  # along the outer wall; a canal or the middle ear comes close for less
 _METAL = -2.0  # darkness, even against a capsule that has lost half its density
 _FLUID_CORE = 0.9  # darkness; sound ears have up to 0.86
 _MIDDLE_EAR, _MIDDLE_EAR_REACH_MM = np.array([9.0, 0.5, 2.5]), 4.0  # in the cochlea's own frame
@@ -49,6 +50,7 @@ class Wall:
     darkness: Array  # at those; NaN outside the scan
     spilt: Array  # what the blurred duct adds to the darkness in the capsule
     area_mm2: Array
+    step_mm: Array  # of the outer wall, from angle to angle
     is_capsule: np.ndarray  # elsewhere a sound duct borders on its next turn, the modiolus or the nerve
     window_deg: float
 
@@ -56,7 +58,11 @@ class Wall:
 def wall_of(found: Registration) -> Wall:
     cochlea, sections = found.fit.cochlea, found.fit.cochlea.sections
     centre = sections[:2, None]
-    wall = np.array(section.outlines(lambda r, z: section.wall_distance(sections, r, z), sections[:2], _AROUND))
+    wall = np.array(
+        section.outlines(
+            lambda r, z: section.wall_distance(sections, r, z), (sections[0], sections[1]), _AROUND
+        )
+    )
     outward = (wall - centre) / np.linalg.norm(wall - centre, axis=0)
     r, z = wall[:, None] + _DEPTHS_MM[:, None, None] * outward[:, None]
     points = cartesian(r, ANGLES_DEG, z)
@@ -70,6 +76,7 @@ def wall_of(found: Registration) -> Wall:
         found.patch.darkness(found.patch.values_at(points)),
         spilt,
         across * np.abs(wall[0]) * np.radians(STEP_DEG),
+        wall[0, 0] * np.radians(STEP_DEG),
         is_capsule & (spilt < 0.3) & (window_deg + _WINDOW_DEG < ANGLES_DEG),
         window_deg,
     )
@@ -90,13 +97,13 @@ def is_mostly_open(gaps: np.ndarray) -> bool:
 def capsule_findings(found: Registration, way_out: str) -> Iterator[tuple[Level, str]]:
     wall, patch = wall_of(found), found.patch
     gaps = gaps_in(wall)
-    if runs := stretches(gaps.any(axis=0), wall.window_deg):
+    if runs := stretches(np.asarray(gaps.any(axis=0)), wall.window_deg):
         beyond = next(name for name, up_to in _NEIGHBOURS.items() if np.mean(runs[0]) < up_to)
         kind = "a leak of the outline" if patch.shows_modiolar_wall else f"a dehiscence, as toward {beyond}"
         yield (
             "bad" if is_mostly_open(gaps) else "doubtful",
-            f"{stretch_text(runs)} the duct has no bony wall over {wall.area_mm2[gaps].sum():.1f} mm²: {kind}. "
-            f"The plan assumes a wall there; {way_out}.",
+            f"{stretch_text(runs)} the duct has no bony wall over {wall.area_mm2[gaps].sum():.1f} mm²: "
+            f"{kind}. The plan assumes a wall there; {way_out}.",
         )
     if patch.shows_modiolar_wall or patch.bright_fluid or patch.is_coarse:
         return  # these show neither how dense bone is, nor the window's niche
@@ -118,15 +125,15 @@ def _density_findings(patch: Patch, wall: Wall, gaps: np.ndarray) -> Iterator[tu
     is_judged = (is_seen.sum(axis=0) >= 5) & ~ndimage.binary_dilation(gaps.any(axis=0), iterations=8)
     profile = np.ones(len(ANGLES_DEG))
     profile[is_judged] = np.nanpercentile(np.where(is_seen, density, np.nan)[:, is_judged], 85, axis=0)
-    span = np.ones(round(_LEAST_SPONGY_DEG / STEP_DEG))
-    is_spongy = ndimage.binary_opening(ndimage.median_filter(profile, 9) < _SPONGY, span)
+    parts = ndimage.label(ndimage.median_filter(profile, 9) < _SPONGY)[0]
+    is_spongy = (parts > 0) & (np.bincount(parts, wall.step_mm)[parts] >= _LEAST_SPONGY_MM)
     if is_spongy.any():
-        runs = stretches(is_spongy | ndimage.binary_closing(is_spongy, np.ones(3 * len(span))), wall.window_deg)
+        runs = stretches(is_spongy | ndimage.binary_closing(is_spongy, np.ones(48)), wall.window_deg)
         yield (
             "doubtful",
-            f"{stretch_text(runs)} the otic capsule has only {np.median(profile[is_spongy]):.0%} of the density "
-            "of sound bone, as in retrofenestral otosclerosis. The wall is less sure there, and an array can "
-            "leave the duct; check the scan for a lucent halo.",
+            f"{stretch_text(runs)} the otic capsule has only {np.median(profile[is_spongy]):.0%} of the "
+            "density of sound bone, as in retrofenestral otosclerosis. The wall is less sure there, and an "
+            "array can leave the duct; check the scan for a lucent halo.",
         )
 
 
@@ -151,7 +158,10 @@ def _window_findings(found: Registration, wall: Wall) -> Iterator[tuple[Level, s
 
 def core_findings(found: Registration, way_out: str) -> Iterator[tuple[Level, str]]:
     """Whether the upper turns have bone between them: in the modiolus, and in the septa near its top."""
-    is_fused = _core(found, (340.0, 450.0), 0.55) > _FLUID_CORE, _core(found, (450.0, 720.0), 1.1) > _FLUID_CORE
+    is_fused = (
+        _core(found, (340.0, 450.0), 0.55) > _FLUID_CORE,
+        _core(found, (450.0, 720.0), 1.1) > _FLUID_CORE,
+    )
     if found.patch.shows_modiolar_wall:
         if is_fused[0]:
             yield (
@@ -162,16 +172,18 @@ def core_findings(found: Registration, way_out: str) -> Iterator[tuple[Level, st
     elif any(is_fused):
         yield (
             "doubtful",
-            f"The upper turns are not separate from {340 if is_fused[0] else 450}° to 720°: there is fluid in "
-            "place of the modiolus, as in a cystic apex (incomplete partition type II). Past the basal turn the "
-            f"scala is only assumed; {way_out}.",
+            f"The upper turns are not separate from {340 if is_fused[0] else 450}° to 720°: there is fluid "
+            "in place of the modiolus, as in a cystic apex (incomplete partition type II). Past the basal "
+            f"turn the scala is only assumed; {way_out}.",
         )
 
 
 def _core(found: Registration, between_deg: tuple[float, float], radius_mm: float) -> float:
     """The darkness of the boniest part near the axis, between the heights of the duct at two angles."""
     cochlea = found.fit.cochlea
-    heights = np.linspace(*at(cochlea.sections[section.Row.ELEVATION], np.array(between_deg)), 5)
-    r, angles, z = np.meshgrid(np.linspace(0.15, radius_mm, 4), np.arange(0.0, 360, 30), heights)
+    low, high = at(cochlea.sections[section.Row.ELEVATION], np.array(between_deg))
+    r, angles, z = np.meshgrid(
+        np.linspace(0.15, radius_mm, 4), np.arange(0.0, 360, 30), np.linspace(low, high, 5)
+    )
     darkness = found.patch.darkness(found.patch.values_at(cochlea.to_ras(cartesian(r, angles, z))))
     return float(np.percentile(np.nan_to_num(darkness), 10))

@@ -34,7 +34,7 @@ def examined(found: Registration, landmarks_mm: Array | None) -> Registration:
         patch, fit = _levelled(patch, fit)
     levelled = replace(found.patch, fluid=patch.fluid)
     kept = replace(found, fit=replace(found.fit, content=fit.content))
-    if not is_suspect(kept) and abs(found.patch.darkness(patch.fluid) - 1) < _CLEARER - 1:
+    if not is_suspect(kept) and abs(found.patch.darkness(np.array(patch.fluid)) - 1) < _CLEARER - 1:
         return kept
     fit = refine(patch, fit, landmarks_mm, width_mm=0.7, stride=2, steps=4)
     if (score := agreement(patch, fit)) < least_agreement(found):  # the content would only mirror the misfit

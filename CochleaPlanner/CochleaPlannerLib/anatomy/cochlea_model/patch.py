@@ -12,7 +12,7 @@ from CochleaCommonLib.geometry.arrays import Array
 SPACING_MM = 0.2
 AIR = 1.3  # the darkness from which a voxel is air
 AIR_HU, _BONE_HU = -500.0, 600.0  # which only air is under, and only bone over
-_THIN_AIR_HU = -150.0  # in a coarse scan, which has little noise and no pure air near the cochlea
+THIN_AIR_HU = -150.0  # in a coarse scan, which has little noise and no pure air near the cochlea
 _LEAST_FLUID_HU = -300.0  # with its noise
 # An assumption. Slices or voxels over these, which are a little above the 0.6 and 0.4 mm that scanners call
 # fine, blur the duct together with its neighbours.
@@ -64,7 +64,7 @@ class Patch:
 
     def near_air(self, below: float) -> np.ndarray:
         """Air, and the rim in which it blurs into bone, since that rim is as dark as fluid."""
-        air = self.values < (_THIN_AIR_HU if self.in_hounsfield and self.is_coarse else below)
+        air = self.values < (THIN_AIR_HU if self.in_hounsfield and self.is_coarse else below)
         rim = round(2 * np.hypot(0.15, 0.7 * self.voxel_mm) / SPACING_MM)
         return (
             ndimage.binary_dilation(ndimage.maximum_filter(air, 3), iterations=rim - 1) if air.any() else air
@@ -109,26 +109,35 @@ def patch_of(ct: sitk.Image, centre_mm: Array, reach_mm: float) -> Patch:
     crop = sitk.Cast(sitk.RegionOfInterest(ct, (high - low).tolist(), low.tolist()), sitk.sitkFloat32)
     if min(ct.GetSpacing()) < 0.7 * SPACING_MM:
         crop = sitk.SmoothingRecursiveGaussian(crop, 0.4 * SPACING_MM)
-    count = 2 * round(reach_mm / SPACING_MM) + 1
-    corner = centre_mm - SPACING_MM * (count // 2)
+    values, corner = cube_of(crop, centre_mm, reach_mm, SPACING_MM)
+    voxel_mm = float(np.mean(ct.GetSpacing()))
+    patch = _with_first_levels(
+        Patch(values.astype(float), corner, 0.0, 1.0, voxel_mm=voxel_mm, is_coarse=is_coarse(ct))
+    )
+    darkest = np.nanpercentile(values[::2, ::2, ::2], 0.5)
+    return replace(patch, in_hounsfield=bool(darkest < AIR_HU and patch.bone > _BONE_HU))
+
+
+def is_coarse(ct: sitk.Image) -> bool:
+    return bool(max(ct.GetSpacing()) > _COARSE_SLICE_MM or min(ct.GetSpacing()) > _COARSE_VOXEL_MM)
+
+
+def cube_of(ct: sitk.Image, centre_mm: Array, reach_mm: float, spacing_mm: float) -> tuple[Array, Array]:
+    """Grey values on a grid along R, A and S, with NaN outside the scan, and that grid's corner."""
+    count = 2 * round(reach_mm / spacing_mm) + 1
+    corner = centre_mm - spacing_mm * (count // 2)
     grid = sitk.Resample(
-        crop,
+        ct,
         [count] * 3,
         sitk.Transform(),
         sitk.sitkLinear,
         (corner * LPS).tolist(),
-        [SPACING_MM] * 3,
+        [spacing_mm] * 3,
         np.diag(LPS).ravel().tolist(),
         np.nan,
+        sitk.sitkFloat32,
     )
-    values = sitk.GetArrayFromImage(grid).T.astype(float, order="C")
-    spacing = ct.GetSpacing()
-    is_coarse = max(spacing) > _COARSE_SLICE_MM or min(spacing) > _COARSE_VOXEL_MM
-    patch = _with_first_levels(
-        Patch(values, corner, 0.0, 1.0, voxel_mm=float(np.mean(spacing)), is_coarse=is_coarse)
-    )
-    darkest = np.nanpercentile(values[::2, ::2, ::2], 0.5)
-    return replace(patch, in_hounsfield=bool(darkest < AIR_HU and patch.bone > _BONE_HU))
+    return np.ascontiguousarray(sitk.GetArrayFromImage(grid).T), corner
 
 
 def _with_first_levels(patch: Patch) -> Patch:

@@ -57,7 +57,12 @@ _CT = _Reading(
 )
 # The fluid's brightness varies along a sound duct, with the coil and the bands of a steady-state sequence.
 _MRI = _Reading(
-    0.35, 0.5, 0.22, 10.0, "holds no fluid", "check the scan for bone, fibrous tissue (fibrosis) or an artefact"
+    0.35,
+    0.5,
+    0.22,
+    10.0,
+    "holds no fluid",
+    "check the scan for bone, fibrous tissue (fibrosis) or an artefact",
 )
 _DRAWN = _Reading(
     0.5, 0.7, 0.4, 15.0, "is closed or missing", "check the segmentation for bone, a gap or a cut edge"
@@ -136,7 +141,9 @@ def patency_findings(found: Registration) -> Iterator[tuple[Level, str]]:
     closed = _under(shares, reading.closed, reading)
     end = closed[0][0] if closed else SCALA_END_DEG
     if end < BASAL_DEG:
-        is_closed = (shares < reading.closed) & (reading.from_deg <= ANGLES_DEG) & (ANGLES_DEG < TWO_TURNS_DEG)
+        is_closed = (
+            (shares < reading.closed) & (reading.from_deg <= ANGLES_DEG) & (ANGLES_DEG < TWO_TURNS_DEG)
+        )
         where = stretch_text(_extents(1 - shares, is_closed, zero))
         yield "bad", f"{where} the scala tympani {reading.state}, so no array can pass; {reading.way_out}."
         return
@@ -144,8 +151,8 @@ def patency_findings(found: Registration) -> Iterator[tuple[Level, str]]:
         end = BASAL_DEG
         yield (
             "doubtful",
-            f"From {end:.0f}° the turns are too flat or missing, as in cochlear hypoplasia, so the lumen ends "
-            "before that.",
+            f"From {end:.0f}° the turns are too flat or missing, as in cochlear hypoplasia, so the lumen "
+            "ends before that.",
         )
     elif closed:
         yield (
@@ -182,7 +189,9 @@ def _content_findings(
         if where.any():
             runs, degree = _extents(lack, where, zero_deg), _degree(found, float(lack[where].max()))
             yield "doubtful", f"{stretch_text(runs)} {claim}; {reading.way_out}.{degree}"
-    is_airy = seen & (ANGLES_DEG > 20) & (np.fmax(content, middles) > np.maximum(limit, _LEAST_AIR) * sound_bone)
+    is_airy = (
+        seen & (ANGLES_DEG > 20) & (np.fmax(content, middles) > np.maximum(limit, _LEAST_AIR) * sound_bone)
+    )
     if reading is _CT and is_airy.any():
         scala = int(not is_airy[0].any())
         yield (
@@ -199,8 +208,9 @@ def _degree(found: Registration, lack: float) -> str:
         return ""
     if patch.bright_fluid:
         return f" It has as little as {1 - lack:.0%} of the fluid's signal."
-    about = f", about {round(patch.fluid + lack * (patch.bone - patch.fluid), -1):.0f} HU"
-    return f" Its density is up to {lack:.0%} of the way from fluid to bone{about if patch.in_hounsfield else ''}."
+    hounsfield = round(patch.fluid + lack * (patch.bone - patch.fluid), -1)
+    about = f", about {hounsfield:.0f} HU" if patch.in_hounsfield else ""
+    return f" Its density is up to {lack:.0%} of the way from fluid to bone{about}."
 
 
 def _extents(excess: Array, is_found: np.ndarray, zero_deg: float) -> list[Stretch]:

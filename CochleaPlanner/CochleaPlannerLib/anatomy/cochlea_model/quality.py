@@ -9,8 +9,8 @@ from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.verdict import Level, Verdict, worst
 
 from ..norms import HUMAN_A_MM
-from .bony_wall import diameters, round_window
 from ..stretches import stretch_text
+from .bony_wall import diameters, round_window
 from .capsule import capsule_findings, core_findings, densest_bone
 from .fitting import band_of
 from .patch import Patch, covers
@@ -52,8 +52,8 @@ def _scan(ct: sitk.Image, found: Registration) -> Iterator[tuple[Level, str]]:
     elif found.fit.blur_mm > _BLURRED_MM:
         yield (
             "doubtful",
-            "The scan is too blurred to place the wall well; use a bone reconstruction. If it is one, the otic "
-            "capsule itself is indistinct, as in otosclerosis that reaches the duct.",
+            "The scan is too blurred to place the wall well; use a bone reconstruction. If it is one, the "
+            "otic capsule itself is indistinct, as in otosclerosis that reaches the duct.",
         )
     cochlea = found.fit.cochlea
     outside = 1 - covers(ct, cochlea.to_ras(cochlea.scala_rings()), 0.1).mean(axis=1)

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+import SimpleITK as sitk
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from CochleaCommonLib.geometry.arrays import Array, unit
 
 from .deformation import deformed, scale_of
-from .patch import AIR_HU, Patch
+from .patch import AIR_HU, Patch, cube_of, is_coarse
 from .shape import MIDDLE, Cochlea, mean_sections
 from .template import Correlator, ball
 
 _PLACE_STEP_MM = 0.8
 _SIDES = (np.eye(3), np.diag([1.0, -1.0, 1.0]))
-_AXES, _SPINS = 130, 12
-_SEEDS = 60  # poses that are settled, for each kind of fluid
 _KEPT = 2  # poses a side
 _BRIGHT_MARGIN = 0.05  # of correlation; most scans are CTs
 _AIR_SHARE = 0.2  # of the way from air to bone; fluid lies at about a third
@@ -25,6 +27,17 @@ _SURE = 0.76  # a correlation that ends the search; a cochlea of the wrong side 
 _SIZES = (0.0, -2.0)  # in standard deviations; the mean fits into a large cochlea, but not into a small one
 _TURNS_DEG = (41.0, 20.0)  # how far a head is turned between two scans, and the step of the search
 _HOPELESS = 0.15  # how far behind the best a settled pose is dropped
+
+
+class _Effort(NamedTuple):
+    axes: int
+    spins: int  # about each
+    step_mm: float
+    seeds: int  # poses that are settled, for each kind of fluid
+
+
+_FULL, _GLANCE = _Effort(130, 12, _PLACE_STEP_MM, 60), _Effort(100, 12, 1.2, 24)
+_GLANCE_MM, _GLANCE_SPACING_MM = 7.5, 0.4  # its reach, as from the vestibule, and its voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +79,22 @@ def poses_near(
     is_close = np.linalg.norm(shifts, axis=1) < _CLOSE_MM
     for view in _views(patch, bright_fluid, coarse):
         yield _first_sure(
-            _among(point_mm + shifts[part], size, *view) for part in (is_close, ~is_close) for size in _SIZES
+            _among(point_mm + shifts[part], size, *view)
+            for part in (is_close, ~is_close)
+            if part.any()
+            for size in _SIZES
         )
+
+
+def glance(scan: sitk.Image, point_mm: Array, bright_fluid: bool, air: float | None) -> Guesses:
+    """A rough search near a point, for a tenth of the cost. Grey values under `air` become bone."""
+    values, corner = cube_of(scan, point_mm, _GLANCE_MM + 5.0, _GLANCE_SPACING_MM)
+    if air is not None:
+        is_air = ndimage.maximum_filter(values < air, 5)
+        values = np.where(is_air, np.nanpercentile(values[::2, ::2, ::2], 97), values)
+    patch = Patch(values, corner, 0.0, 1.0)
+    correlator = Correlator(patch, is_coarse(scan), _GLANCE_SPACING_MM)
+    return _among(point_mm + ball(_GLANCE_MM, _GLANCE.step_mm), -0.5, correlator, bright_fluid, _GLANCE)
 
 
 def poses_among(patch: Patch, poses: list[Cochlea]) -> Guesses:
@@ -126,21 +153,29 @@ def _first_sure(tries: Iterator[Guesses]) -> Guesses:
     return best
 
 
-def _among(middles_mm: Array, size: float, correlator: Correlator, bright_fluid: bool | None) -> Guesses:
-    """Every orientation at every place, and then the best of them, settled."""
-    heights, around = 1 - (2 * np.arange(_AXES) + 1) / _AXES, np.pi * (3 - np.sqrt(5)) * np.arange(_AXES)
+@cache
+def _rotations(axes: int, spins: int) -> Array:
+    """Spread evenly over all."""
+    heights, around = 1 - (2 * np.arange(axes) + 1) / axes, np.pi * (3 - np.sqrt(5)) * np.arange(axes)
     angles = [
         (a, np.arccos(h), spin)
         for a, h in zip(around, heights, strict=True)
-        for spin in 2 * np.pi * np.arange(_SPINS) / _SPINS
+        for spin in 2 * np.pi * np.arange(spins) / spins
     ]
-    rotations = Rotation.from_euler("ZYZ", angles).as_matrix()
-    table = correlator.table(rotations, middles_mm, _PLACE_STEP_MM, scale_of(size))
+    return Rotation.from_euler("ZYZ", angles).as_matrix()
+
+
+def _among(
+    middles_mm: Array, size: float, correlator: Correlator, bright_fluid: bool | None, effort: _Effort = _FULL
+) -> Guesses:
+    """Every orientation at every place, and then the best of them, settled."""
+    rotations = _rotations(effort.axes, effort.spins)
+    table = correlator.table(rotations, middles_mm, effort.step_mm, scale_of(size))
     every, seeds = np.concatenate([rotations, -rotations]), []
     for sign in _signs(bright_fluid):
         places = (sign * table).argmax(axis=1)
         scores = sign * table[np.arange(len(table)), places]
-        seeds += [(k, places[k]) for k in _distinct(every, middles_mm[places], scores, _SEEDS, 25.0)]
+        seeds += [(k, places[k]) for k in _distinct(every, middles_mm[places], scores, effort.seeds, 25.0)]
     turns, places = np.transpose(seeds)
     axes, middles = correlator.settled(every[turns], middles_mm[places], scale_of(size))
     return _best(axes, middles, size, correlator, bright_fluid, _HOPELESS)

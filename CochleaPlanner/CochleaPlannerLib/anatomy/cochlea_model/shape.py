@@ -76,6 +76,11 @@ class Cochlea:
         wall, _ = section.outlines(lambda r, z: section.wall_distance(sections, r, z), (r, z), 1)
         return cartesian(np.append(r, wall), np.full(2, angle_deg), z.repeat(2))
 
+    def duct_middles(self, angles_deg: Array) -> Array:
+        """In RAS."""
+        radius, elevation = at(self.sections[:2], angles_deg)
+        return self.to_ras(cartesian(radius, angles_deg, elevation))
+
     def scala_rings(self, start_deg: float = 0.0, end_deg: float = SCALA_END_DEG) -> Array:
         """Outlines (angles, around, 3) of the scala tympani, in the cochlea's own frame."""
         angles = np.arange(start_deg, end_deg + 1, STEP_DEG)

@@ -3,7 +3,7 @@
 A correlation needs no grey levels, and its sign tells whether the fluid is dark or bright.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -67,26 +67,44 @@ def _standardised(values: Array) -> Array:
     return centred / np.maximum(centred.std(axis=-1, keepdims=True), 1e-9)
 
 
+@lru_cache(maxsize=3)
+def _kernels(rotations: bytes, step_mm: float, scale: float, coarse: bool) -> tuple[Array, Array, Array]:
+    """Offsets, and for each rotation their weights and the mean cochlea's standardised brightness."""
+    offsets, turns = ball(scale * _REACH_MM, step_mm), np.frombuffer(rotations).reshape(-1, 3, 3)
+    cells = np.rint(offsets.astype(np.float32) @ (turns / (scale * SPACING_MM)).astype(np.float32))
+    side = 2 * _HALF + 1
+    index = ((cells + _HALF) @ np.array([side * side, side, 1], np.float32)).astype(np.int32)
+    brightness, weights = (volume.take(index) for volume in _picture(coarse))
+    weights /= weights.sum(axis=1, keepdims=True)
+    brightness -= (weights * brightness).sum(axis=1, keepdims=True)
+    return (
+        offsets,
+        weights,
+        weights * brightness / np.sqrt((weights * brightness**2).sum(axis=1, keepdims=True)),
+    )
+
+
 class Correlator:
     """Compares a patch with the mean cochlea at some scale. Poses are axes and the place of its middle."""
 
-    def __init__(self, patch: Patch, coarse: bool = False) -> None:
-        self._coarse = coarse
+    def __init__(self, patch: Patch, coarse: bool = False, spacing_mm: float = SPACING_MM) -> None:
+        self._coarse, self._spacing_mm = coarse, spacing_mm
         known = np.isfinite(patch.values)
         darkest, middle, brightest = np.percentile(patch.values[known][::7], [0.2, 50, 99.5])
         values = np.where(known, np.clip(patch.values, darkest, brightest) - middle, 0).astype(np.float32)
-        self._values = ndimage.gaussian_filter(values / max(brightest - darkest, 1e-9), 1.5, truncate=2.5)
+        values /= max(brightest - darkest, 1e-9)
+        self._values = ndimage.gaussian_filter(values, 0.3 / spacing_mm, truncate=2.5)
         self._corner_mm = patch.corner_mm
 
     def _cells(self, points_mm: Array) -> np.ndarray:
         """The flat index of each point's nearest voxel."""
-        places = np.rint((points_mm - self._corner_mm) / SPACING_MM).astype(np.intp)
+        places = np.rint((points_mm - self._corner_mm) / self._spacing_mm).astype(np.intp)
         return np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), self._values.shape, mode="clip")
 
     def _cells_around(self, middles_mm: Array, offsets_mm: Array) -> np.ndarray:
         """The same for each offset, of whole voxels, from each middle. An axis at a time is far quicker."""
         middles, offsets = (
-            np.rint(a / SPACING_MM).astype(np.int32) for a in (middles_mm - self._corner_mm, offsets_mm)
+            np.rint(a / self._spacing_mm).astype(np.int32) for a in (middles_mm - self._corner_mm, offsets_mm)
         )
         cells = np.zeros((len(offsets), len(middles)), np.int32)
         for axis, size in enumerate(self._values.shape):
@@ -105,7 +123,7 @@ class Correlator:
     def settled(self, axes: Array, middles_mm: Array, scale: float) -> tuple[Array, Array]:
         """Each pose, moved to the nearest peak of its correlation by Gauss-Newton steps."""
         offsets, brightness = _samples(self._coarse)
-        gradients = np.stack(np.gradient(self._values, SPACING_MM), axis=-1).reshape(-1, 3)
+        gradients = np.stack(np.gradient(self._values, self._spacing_mm), axis=-1).reshape(-1, 3)
         for _ in range(_SETTLING_STEPS):
             cells = self._sampled(axes, middles_mm, scale)
             seen, slopes = self._values.take(cells), gradients.take(cells, axis=0) @ axes
@@ -122,14 +140,7 @@ class Correlator:
 
     def table(self, rotations: Array, middles_mm: Array, step_mm: float, scale: float) -> Array:
         """The correlations (2k, m) of k rotations, and then of their negatives, at each of m places."""
-        offsets = ball(scale * _REACH_MM, step_mm)
-        cells = np.rint(offsets.astype(np.float32) @ (rotations / (scale * SPACING_MM)).astype(np.float32))
-        side = 2 * _HALF + 1
-        index = ((cells + _HALF) @ np.array([side * side, side, 1], np.float32)).astype(np.int32)
-        brightness, weights = (volume.take(index) for volume in _picture(self._coarse))
-        weights /= weights.sum(axis=1, keepdims=True)
-        brightness -= (weights * brightness).sum(axis=1, keepdims=True)
-        kernels = weights * brightness / np.sqrt((weights * brightness**2).sum(axis=1, keepdims=True))
+        offsets, weights, kernels = _kernels(rotations.tobytes(), step_mm, scale, self._coarse)
         seen = self._values.take(self._cells_around(middles_mm, offsets))
         tables = []
         for values in (seen, np.ascontiguousarray(seen[::-1])):

@@ -16,7 +16,7 @@ from LumenFitLib.spiral_fit import cylindrical
 from LumenFitLib.tube import fit_tube
 
 from ..measurements import Anatomy
-from ..norms import HUMAN_A_MM
+from ..norms import EAR_EXTENT_MM, HUMAN_A_MM
 from .radial import radial_rays
 from .repair import mean_radius
 
@@ -37,6 +37,14 @@ def check_size(radius_mm: float, extent_mm: float) -> None:
         raise InputError(
             f"The surface is about {2 * radius_mm:.2g} mm thick, where a scala tympani is about 1 mm; "
             f"check that it is one, and that it is in millimetres{hint}."
+        )
+
+
+def check_extent(points_mm: Array) -> None:
+    if not EAR_EXTENT_MM[0] < (extent := np.ptp(points_mm, axis=0).max()) < EAR_EXTENT_MM[1]:
+        raise InputError(
+            f"The surface is {extent:.3g} mm across, where a cochlea has about 10 mm and a labyrinth 18 mm; "
+            "give one ear, in millimetres. If it is in voxels, export it again with the scan's voxel size."
         )
 
 
