@@ -14,7 +14,7 @@ from RobotLinkLib.devices.protocol import Command, separation
 from RobotLinkLib.devices.robot_side import DriveError
 from RobotLinkLib.motion import routes
 from RobotLinkLib.motion.setup_file import setup_from_json, setup_to_json
-from RobotLinkLib.run.operator_messages import motion_text, stop_text
+from RobotLinkLib.run.operator_messages import limits_text, motion_text, stop_text
 from RobotLinkLib.run.states import Reason, Stop
 from RobotLinkLib.run.summary import warnings_of
 from RobotLinkLib.safety.margins import Margins
@@ -240,11 +240,16 @@ def test_closed_loop_with_a_drifting_sensor_keeps_the_margin():
 def test_an_approach_through_a_structure_is_refused_and_a_stray_robot_is_stopped():
     plan, nerve = a_plan_beside_a_nerve()
     desk = a_desk(plan).park(plan.base_poses[0] @ rigid([0, 0, 0], [-5, -14, 0])).prepare()
-    with pytest.raises(InputError, match="inside the margin"):
+    with pytest.raises(InputError, match=r"inside the margin.*Least clearance: nerve 0.00 mm \(margin 0.5"):
         desk.start("approach")
     desk = a_desk(plan, "robot-drift@0", limits={"tracking_mm": 5})
     desk.bench._past = lambda kind, past=desk.bench._past: -past(kind)  # toward the nerve
     assert desk.insert().outcome == "margin" and nerve_room_mm(nerve, desk.bench.tool, plan) > -0.5
+    assert "Least clearance: nerve 0." in str(desk.controller.stop_cause)
+    planned = 0.5 + min(nerve_room_mm(nerve, pose, plan) for pose in plan.base_poses)
+    assert float(limits_text(desk.controller).split("nerve ")[1].split()[0]) == pytest.approx(
+        planned, abs=0.06
+    )
 
 
 def test_a_robot_that_has_left_its_path_is_not_armed_again():

@@ -71,7 +71,7 @@ class RoutePlanner:
         if margins.is_within(tool) or not margins.is_clear(route):
             raise InputError(
                 "The approach would take the tool inside the margin of a structure that the plan avoids; "
-                "bring it near the axis of the plan's start by hand."
+                f"bring it near the axis of the plan's start by hand. {margins.nearest_text(route)}"
             )
         return route
 
@@ -96,6 +96,6 @@ class RoutePlanner:
         if not self.margins.is_clear(route, segments=1):  # the rest was clear on the way in
             raise InputError(
                 "The way back onto the path leads inside the margin of a structure that the plan avoids; "
-                "withdraw the array by hand."
+                f"withdraw the array by hand. {self.margins.nearest_text(route)}"
             )
         return route

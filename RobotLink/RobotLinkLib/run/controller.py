@@ -247,8 +247,10 @@ class Controller(Monitor):
         assert readings.tool is not None
         structures_gone = motion.state == State.CHECKING and self.options.settings.phantom_removed
         if not structures_gone and self.routes.margins.room_mm(readings.tool) < self._floor_mm:
+            nearest = self.routes.margins.nearest_text(readings.tool)
             return Stop(
-                Reason.MARGIN, "The tool has strayed to the margin of a structure that the plan avoids."
+                Reason.MARGIN,
+                f"The tool has strayed to the margin of a structure that the plan avoids. {nearest}",
             )
         if motion.state == State.RETRACTING:
             return self.way_out.check(self.taring.case) if self.taring.case else None

@@ -48,8 +48,9 @@ def limits_text(controller: Controller) -> str:
     return (
         f"Limits: {controller.guard.force_limit_mN:g} mN of force, "
         f"{feed_speed(controller.plan, controller.options):g} mm/s of feed, {limits.tracking_mm:g} mm and "
-        f"{limits.tracking_deg:g}° off the path, {controller.timeout_s:g} s of silence."
-    )
+        f"{limits.tracking_deg:g}° off the path, {controller.timeout_s:g} s of silence. "
+        + controller.routes.margins.clearances_text()
+    ).strip()
 
 
 def aim_text(plan: Plan, lumen: Lumen | None, options: Options) -> str:

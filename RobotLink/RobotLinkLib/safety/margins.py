@@ -1,7 +1,7 @@
 """Keeping the tool and the array outside the cochlea clear of the plan's structures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _STRAY_MM = 0.1  # of that reserve, which the robot may use up by its own error
 _THINNING_MM = 0.05  # by which the thinned structures may seem nearer than they are
 _LEAST_STEP_MM = 0.04
 _SAMPLE_MM = 0.05  # of feed
+_TOLD_POSES = 200  # along a route that is refused
 REPLAN = (
     "The plan avoided structures but does not say where they are, as it is from an earlier release; "
     "plan again with them"
@@ -41,6 +42,28 @@ class Margins:
         """The least distance to any structure, beyond its margin."""
         rooms = (cover.distance_mm(start, end) - needed for cover, start, end, needed in self._pairs(tool))
         return min(rooms, default=math.inf)
+
+    def clearances_text(self) -> str:
+        """Of each structure, over the plan's own path. Empty without any."""
+        each = "; ".join(text for _, text in self._clearances(self._plan.base_poses))
+        return each and f"Least clearance on the plan: {each}."
+
+    def nearest_text(self, place: Route | Array) -> str:
+        """The structure with the least room, at a pose or along a route."""
+        if isinstance(place, Route):
+            poses = [place.pose_at(time) for time in np.linspace(0, place.duration_s, _TOLD_POSES)]
+        else:
+            poses = [place]
+        return f"Least clearance: {min(self._clearances(poses))[1]}."
+
+    def _clearances(self, poses: Iterable[Array]) -> Iterator[tuple[float, str]]:
+        """For each structure, the least room beyond its margin, and its name with its clearance."""
+        rooms = dict.fromkeys(self._covers, math.inf)
+        for cover, start, end, needed in (pair for pose in poses for pair in self._pairs(pose)):
+            rooms[cover] = min(rooms[cover], cover.distance_mm(start, end) - needed)
+        for number, (cover, room) in enumerate(rooms.items(), 1):
+            name, clearance = cover.name or f"structure {number}", max(room + cover.margin_mm, 0)
+            yield room, f"{name} {clearance:.2f} mm (margin {cover.margin_mm:g})"
 
     def floor_mm(self, tool: Array, noise_mm: float) -> float:
         """The least room that the robot may report in a motion that starts here."""

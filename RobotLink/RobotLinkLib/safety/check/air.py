@@ -53,7 +53,8 @@ class Air:
                 return route, separation(routes.backed_off(tool, back_mm), plan.base_poses[0])[0]
         raise InputError(
             "The check would take the tool inside the margin of a structure that the plan avoids; move the "
-            "tool clear by hand, or take the phantom away for the check (--phantom-removed)."
+            "tool clear by hand, or take the phantom away for the check (--phantom-removed). "
+            + margins.nearest_text(route)
         )
 
     def _route(self, tool: Array, poses: Array, back_mm: float, flange_mm: float, along_plan: bool) -> Route:
