@@ -91,6 +91,7 @@ set(MODULE_PYTHON_SCRIPTS
   InsertionSimLib/planning/forecast.py
   InsertionSimLib/planning/formula.py
   InsertionSimLib/planning/judge.py
+  InsertionSimLib/planning/judging.py
   InsertionSimLib/planning/open_loop.py
   InsertionSimLib/planning/paths.py
   InsertionSimLib/planning/planner.py

@@ -109,7 +109,11 @@ class Search(Checked):
     objective: Literal["dependable", "steered"] = "dependable"  # the replayed depth, or the paper's planner
     generations: int = parameter(12, "", 0, 1000, "Most rounds of the search for a dependable path")
     replays: int = parameter(
-        100, "", 2, 100_000, "Fresh replays on which the plan is judged; up to thrice that if they scatter"
+        100,
+        "",
+        2,
+        100_000,
+        "Fresh replays to judge on; up to thrice that if they scatter. By default 30 do, if all go in",
     )
 
 

@@ -60,6 +60,7 @@ class Judge:
         self.space, self._settings, self._uncertainty = space, settings, uncertainty
         self._gentle, self._workers, self._stream = gentle, workers, 100
         self.advance_mm = feed_schedule(space.electrode, settings)
+        self.deepest = float(_depth_scale(space.lumen)[1][-1])
 
     def depths(
         self, paths: Sequence[Path], draws: int, progress: Progress, elements: int | None = None
@@ -89,28 +90,31 @@ class Judge:
     def costs(self, paths: Sequence[Path], progress: Progress, settings: Settings | None = None) -> Array:
         """Of turning the tool and, where depth is no longer the question, of the nominal loads."""
         costs = _PER_DEGREE_TURNED * np.array([turning_deg(path) for path in paths])
-        if self._gentle:
-            tasks = [partial(self._load_cost, path, settings or self._settings) for path in paths]
-            costs += run_all(tasks, self._workers, progress, _SEARCHING)
-        return costs
+        return costs + self.nominal(paths, progress, settings)[1] if self._gentle else costs
 
     def scores(self, paths: Sequence[Path], draws: int, progress: Progress) -> Array:
         return self.depths(paths, draws, progress)[..., -1].mean(axis=1) - self.costs(
             paths, lambda *_: progress(1, _SEARCHING)
         )
 
-    def _load_cost(self, path: Path, settings: Settings, progress: Progress) -> float:
+    def nominal(self, paths: Sequence[Path], progress: Progress, settings: Settings | None = None) -> Array:
+        """(2, paths): the depth without errors, and the cost of its loads, infinite unless it goes in."""
+        tasks = [partial(self._nominal, path, settings or self._settings) for path in paths]
+        return np.transpose(run_all(tasks, self._workers, progress, _SEARCHING))
+
+    def _nominal(self, path: Path, settings: Settings, progress: Progress) -> tuple[float, float]:
         lumen, electrode = self.space.lumen, self.space.electrode
         poses = lumen.poses[0] @ self.space.poses(path, feed_schedule(electrode, settings))
         try:
             run = replay(lumen, electrode, settings, poses, progress)
         except (MissedEntrance, SolverError):
-            return math.inf
+            return 0.0, math.inf
         if run.outcome not in (Outcome.INSERTED, Outcome.END_OF_LUMEN):
-            return math.inf
+            return 0.0, math.inf
         loads = peak_loads(lumen, run)
         wall = loads.wall_mN + 1e-3
-        return _PER_LOAD_FACTOR * math.log(wall * (loads.membrane_mN + _SLIGHT_MEMBRANE_LOAD * wall))
+        cost = _PER_LOAD_FACTOR * math.log(wall * (loads.membrane_mN + _SLIGHT_MEMBRANE_LOAD * wall))
+        return float(np.interp(run.tip_arc_mm.max(), *_depth_scale(lumen))), cost
 
 
 def _depth_scale(lumen: Lumen) -> tuple[Array, Array]:

@@ -12,9 +12,11 @@ from ..mechanics.results import Planning
 from ..mechanics.scenario import CONDITIONS
 from ..mechanics.settings import Cone, Search, Settings, SteeringLaw, Tool, Uncertainty
 from .clearance import Room, Structure, Surroundings
-from .dependable import dependable_planning, with_forecast
+from .dependable import dependable_planning
+from .judging import with_forecast
+from .open_loop import checked_in_open_loop
 from .reachability import Reachability, clear_directions, plan_reachable, reachability_of, swept_shafts
-from .steered import plan_insertion
+from .steered import steered_planning
 from .technique import technique_planning
 from .thinning import keep_out_of
 
@@ -101,7 +103,11 @@ def plan_and_reach(
         around = Surroundings(request.structures, lumen.poses[0, :3, 3], shafts)
         planning, room = found.planning, Room(around, found.directions[found.feasible])
     else:
-        planning = plan_insertion(lumen, electrode, *conditions, workers=workers, progress=steering)
+        planning = steered_planning(lumen, electrode, *conditions, workers, portion(steering, 0, 0.8))
+        if not searches:  # or else this plan is only a start
+            planning = replace(
+                planning, plan=checked_in_open_loop(lumen, planning.plan, workers, portion(steering, 0.8, 1))
+            )
     if searches and not is_curled:
         planning = dependable_planning(lumen, planning, request.steering, room, *searching, mapped)
     judging = portion(progress, 0.8 if searches else 0.5, 1)

@@ -45,7 +45,23 @@ def plan_insertion(
 
     Raises `SolverError` if no start can be solved. `workers` defaults to all cores.
     """
-    settings, steering, cone = settings or Settings(), steering or SteeringLaw(), cone or Cone()
+    conditions = settings or Settings(), steering or SteeringLaw(), cone or Cone()
+    planning = steered_planning(lumen, electrode, *conditions, workers, portion(progress, 0, 0.8))
+    return replace(
+        planning, plan=checked_in_open_loop(lumen, planning.plan, workers, portion(progress, 0.8, 1))
+    )
+
+
+def steered_planning(
+    lumen: Lumen,
+    electrode: Electrode,
+    settings: Settings,
+    steering: SteeringLaw,
+    cone: Cone,
+    workers: int | None,
+    progress: Progress,
+) -> Planning:
+    """Its plan is not checked without feedback yet."""
     check_size(electrode, settings, cone.starts)
     compile_solver(portion(progress, 0, 0))
     started = time.perf_counter()
@@ -61,7 +77,7 @@ def plan_insertion(
     laws = _laws_to_try(steering)
     starts: list[Insertion] = []
     for index, law in enumerate(laws):
-        share = portion(progress, 0.7 * index / len(laws), 0.7 * (index + 1) / len(laws))
+        share = portion(progress, 0.9 * index / len(laws), 0.9 * (index + 1) / len(laws))
         tried = run_all(
             [task(d, law) for d in (centre, *ring)], workers, share, "Steering from the cone of starts"
         )
@@ -72,7 +88,7 @@ def plan_insertion(
     goid, spread, warnings = goid_of(starts)
     tasks = [task(goid, steering), task(lumen.poses[0, :3, 0], None)]
     from_goid, constant = run_all(
-        tasks, workers, portion(progress, 0.7, 0.8), "Planning from the optimal direction"
+        tasks, workers, portion(progress, 0.9, 1), "Planning from the optimal direction"
     )
 
     planned = deepest([from_goid, *starts])
@@ -86,11 +102,8 @@ def plan_insertion(
         )
     elif _useful_arc(constant) > _useful_arc(planned) + _CLEARLY_DEEPER_MM:
         warnings.append("The constant insertion along the entry tangent goes deeper than the steered plan.")
-    plan = plan_from_insertion(lumen, planned, goid, spread, warnings)
-    plan = checked_in_open_loop(lumen, plan, workers, portion(progress, 0.8, 1))
-    progress(1.0, "Planned")
     return Planning(
-        plan=plan,
+        plan=plan_from_insertion(lumen, planned, goid, spread, warnings),
         planned=planned,
         constant=constant,
         starts=tuple(starts),

@@ -19,6 +19,7 @@ from ..mechanics.results import Insertion, Outcome, Planning
 from ..mechanics.scenario import CONDITIONS
 from ..mechanics.settings import Cone, Search, Settings, SteeringLaw
 from ..mechanics.simulator import MissedEntrance
+from ..mechanics.solver import COMPILING
 from ..planning.planner import PlanRequest, plan_and_reach, with_scenario
 from ..planning.reachability import NoDirection
 from .tonotopy import Contact, contacts_of
@@ -108,7 +109,7 @@ def compare_under(
     """With the request's settings as they stand."""
     results = []
     for index, electrode in enumerate(electrodes):
-        share = portion(progress, index / len(electrodes), (index + 1) / len(electrodes))
+        share = _naming(electrode, portion(progress, index / len(electrodes), (index + 1) / len(electrodes)))
         own = replace(request, settings=settings_for(electrode, request.settings))
         try:
             results.append(
@@ -120,6 +121,13 @@ def compare_under(
     set_up = {name: getattr(request.settings, name) for name in CONDITIONS}
     set_up |= {"scenario": request.scenario, "structures_avoided": len(request.structures)}
     return [replace(one, quality=lumen.verdict.level if lumen.verdict else None, **set_up) for one in results]
+
+
+def _naming(electrode: Electrode, progress: Progress) -> Progress:
+    """One message for each array, in place of its steps."""
+    return lambda fraction, text: progress(
+        fraction, text if text == COMPILING else f'Planning "{electrode.name}"'
+    )
 
 
 def settings_for(electrode: Electrode, shared: Settings) -> Settings:
