@@ -5,6 +5,7 @@ The caller starts no thread, since Slicer's event loop starves them: it polls fi
 
 import atexit
 import contextlib
+import importlib
 import json
 import os
 import pickle
@@ -17,7 +18,7 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ _BOOTSTRAP = (
 
 # A job leads a process group. A job that it starts stays in that group, so that both are cancelled at once.
 _inside_job = False
+_ready: dict[str, "Job"] = {}  # by module
 
 
 class JobCrashed(CochleaError):
@@ -43,15 +45,21 @@ class JobCrashed(CochleaError):
 
 
 class Job:
-    """`function(progress=...)`, started at once. The function and its result must be picklable."""
+    """`function(progress=...)`, started at once. The function and its result must be picklable.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    In place of the function, the name of its module starts a process that imports this, and then waits.
+    """
+
+    def __init__(self, function: Callable[..., Any] | str) -> None:
         self.fraction, self.message = 0.0, ""
         self._folder = Path(tempfile.mkdtemp(prefix="cochleaplanner-"))
         try:
             (self._folder / "path").write_text(json.dumps(child_path()))
             (self._folder / "progress").touch()
-            _dump(function, self._folder / "request")
+            if isinstance(function, str):
+                (self._folder / "module").write_text(function)
+            else:
+                _dump(function, self._folder / "request")
             with open(self._folder / "log", "wb") as log:
                 self._process = subprocess.Popen(
                     [python_executable(), "-P", "-c", _BOOTSTRAP, str(self._folder), str(_inside_job)],
@@ -82,7 +90,7 @@ class Job:
             while not self.poll():
                 if self.message:
                     progress(self.fraction, self.message)
-                time.sleep(0.05)
+                time.sleep(0.02)
             if not (self._folder / "answer").exists():
                 raise JobCrashed(
                     f"The computation crashed (exit code {self._process.returncode}) and changed nothing; "
@@ -109,6 +117,26 @@ class Job:
                 if stream is not None:
                     stream.close()
             shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def job_for(function: Callable[..., Any]) -> Job:
+    """In a process that stands ready for the function's module, if there is one."""
+    if (job := _ready.pop(getattr(function, "func", function).__module__, None)) is None or job.poll():
+        return Job(function)
+    _dump(function, job._folder / "request")
+    return job
+
+
+@contextlib.contextmanager
+def standing_ready(*modules: str) -> Iterator[None]:
+    """Start a process for a job of each module now, so that an idle core does its imports."""
+    _ready.update(jobs := {module: Job(module) for module in modules})
+    try:
+        yield
+    finally:
+        for module, job in jobs.items():
+            _ready.pop(module, None)
+            job.close()
 
 
 def python_executable() -> str:
@@ -187,6 +215,10 @@ def _serve(folder_name: str, nested: bool) -> None:
             reports.write(json.dumps([float(fraction), message]).encode() + b"\n")
 
         try:
+            if (folder / "module").exists():
+                importlib.import_module((folder / "module").read_text())
+            while not (folder / "request").exists():
+                time.sleep(0.01)
             function = pickle.loads((folder / "request").read_bytes())
             _dump((function(progress=progress), None), folder / "answer")
         except CochleaError as error:

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 
 from CochleaCommonLib.geometry.arrays import Array
 
@@ -41,6 +42,13 @@ def modes() -> Array:
             mode[row] = factor * np.sqrt(variances[k]) * shapes[:, k] * np.sign(shapes[0, k])
             found.append(mode)
     return np.array(found)
+
+
+@cache
+def modes_of_row(row: Row, count: int) -> list[tuple[slice, np.ndarray]]:
+    """Each run among the first modes that moves this row, with its table (angles, modes)."""
+    runs = ndimage.find_objects(ndimage.label(modes()[:count, row].any(axis=1))[0])
+    return [(run, np.ascontiguousarray(modes()[run, row].T, np.float32)) for (run,) in runs]
 
 
 def scale_of(size: float) -> float:

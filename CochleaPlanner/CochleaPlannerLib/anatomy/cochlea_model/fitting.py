@@ -11,10 +11,10 @@ from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array
 
 from . import section
-from .deformation import VARIED_ROWS, deformed, modes, visibility
+from .deformation import VARIED_ROWS, deformed, modes, modes_of_row, visibility
 from .neighbours import coarse_darkness
 from .patch import SPACING_MM, Patch
-from .shape import ANGLES_DEG, MIDDLE, Cochlea, at, cylindrical, turn_distances
+from .shape import ANGLES_DEG, MIDDLE, Cochlea, at, cylindrical, nearest_places, turn_distances
 
 # Assumptions.
 _NOISE = 0.15  # of the contrast between bone and fluid, errors of the model included
@@ -112,6 +112,7 @@ def picture(fit: Fit, band: Band, derivatives: bool = False) -> tuple[Array, Arr
     darkness, slopes, by_blur = _blurred(distance, fit.blur_mm)
     predicted = np.bincount(band.voxels, darkness, len(band.darkness)) + band.background
     is_unsaturated, predicted = predicted < 1, np.minimum(predicted, 1)
+    excess = np.zeros(len(r))
     if fit.content is not None:
         above = section.partition_coordinates(sections, r, z)[1] / fit.blur_mm
         knots = np.maximum(1 - np.abs(angles[:, None] - KNOTS_DEG) / np.diff(KNOTS_DEG[:2]), 0)
@@ -121,15 +122,19 @@ def picture(fit: Fit, band: Band, derivatives: bool = False) -> tuple[Array, Arr
     if not derivatives:
         return predicted, np.empty(0)
 
-    step, by_modes = 1e-4, np.zeros((len(r), len(fit.amounts)))
-    by_row = {}
+    # Single precision and the nearest angle do for derivatives, and halve the work.
+    step, count, by_row = 1e-4, len(fit.amounts), {}
+    columns, nearest = np.zeros((len(r), 7 + count), np.float32), nearest_places(angles)
+    scale = slopes * (is_unsaturated[band.voxels] + excess)
     for row in VARIED_ROWS:
-        moving = np.flatnonzero(modes()[: len(fit.amounts), row].any(axis=1))
-        if len(moving):
+        if modes()[:count, row].any():
             sections[row] += step
             by_row[row] = (section.wall_distance(sections, r, z) - distance) / step
             sections[row] -= step
-            by_modes[:, moving] += (by_row[row] * at(modes()[moving, row], angles)).T
+            for part, table in modes_of_row(row, count):
+                columns[:, 7:][:, part] += (
+                    table.take(nearest, axis=0) * (scale * by_row[row]).astype(np.float32)[:, None]
+                )
     by_angle = (section.wall_distance(at(fit.cochlea.sections, angles + 0.1), r, z) - distance) / np.radians(
         0.1
     )
@@ -138,19 +143,17 @@ def picture(fit: Fit, band: Band, derivatives: bool = False) -> tuple[Array, Arr
     gradient = np.column_stack(
         [by_r * cos - around * sin, by_r * sin + around * cos, -by_row[section.Row.ELEVATION]]
     )
-    columns = np.column_stack([np.cross(gradient, own), -gradient, by_blur, by_modes]) * slopes[:, None]
-    columns[:, 6] = by_blur
-    if fit.content is None:
-        columns *= is_unsaturated[band.voxels, None]
-    else:
-        columns *= (is_unsaturated[band.voxels] + excess)[:, None]
+    columns[:, :6] = np.hstack([np.cross(gradient, own), -gradient]) * scale[:, None]
+    columns[:, 6] = by_blur * (is_unsaturated[band.voxels] + excess)
+    if fit.content is not None:
         # Where the scalae differ, the partition shows. It is taken to be level, which it nearly is.
         by_height = darkness * (knots @ np.diff(fit.content, axis=0)[0]) * _bell(above) / fit.blur_mm
-        rises = modes()[: len(fit.amounts), section.Row.ELEVATION]
+        rises = modes()[:count, section.Row.ELEVATION].T.take(nearest, axis=0)
         upward = np.broadcast_to([0.0, 0.0, 1.0], own.shape)
-        by_partition = np.column_stack([np.cross(upward, own), -upward, 0 * r, -at(rises, angles).T])
-        columns = np.hstack([columns + by_height[:, None] * by_partition, darkness[:, None] * shares])
-    gather = sparse.csr_array((np.ones(len(r)), (band.voxels, np.arange(len(r)))), (len(predicted), len(r)))
+        columns += by_height[:, None] * np.column_stack([np.cross(upward, own), -upward, 0 * r, -rises])
+        columns = np.hstack([columns, darkness[:, None] * shares], dtype=np.float32)
+    ones = np.ones(len(r), np.float32)
+    gather = sparse.csc_array((ones, band.voxels, np.arange(len(r) + 1)), (len(predicted), len(r)))
     return predicted, gather @ columns
 
 
@@ -171,8 +174,10 @@ def refine(
         misfit = predicted - seen
         weights = band.weights / (1 + (misfit / np.where(misfit < 0, 0.3, 0.6)) ** 2) ** 2 / _NOISE**2
         state = np.concatenate([np.zeros(7), fit.amounts, () if fit.content is None else fit.content.ravel()])
-        normal = (jacobian.T * weights) @ jacobian + prior + damping
-        slope = jacobian.T @ (weights * misfit) + prior @ state
+        roots = np.sqrt(weights).astype(np.float32)
+        jacobian *= roots[:, None]
+        normal = jacobian.T @ jacobian + prior + damping
+        slope = (roots * misfit).astype(np.float32) @ jacobian + prior @ state
         if landmarks_mm is not None:
             given = fit.cochlea.to_own(landmarks_mm)
             apart = (given - fit.cochlea.own_landmarks()) / _LANDMARK_MM

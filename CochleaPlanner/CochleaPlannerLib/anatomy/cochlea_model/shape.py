@@ -136,6 +136,11 @@ def at(table: Array, angles_deg: Array) -> Array:
     return table.take(index, axis=-1) + (place - index) * np.diff(table).take(index, axis=-1)
 
 
+def nearest_places(angles_deg: Array) -> np.ndarray:
+    """In ANGLES_DEG."""
+    return np.rint((np.clip(angles_deg, *ANGLES_DEG[[0, -1]]) - ANGLES_DEG[0]) / STEP_DEG).astype(int)
+
+
 def stretches(where: np.ndarray, zero_deg: float = 0.0) -> list[tuple[float, float]]:
     """The first and last of ANGLES_DEG in each run, counted from `zero_deg`."""
     runs, angles = ndimage.find_objects(ndimage.label(where)[0]), ANGLES_DEG - zero_deg
@@ -173,8 +178,7 @@ def turn_distances(sections: Array, points: Array, within_mm: float = np.inf) ->
     reach = within_mm + _WIDEST * sections[[Row.HALF_WIDTH, Row.HALF_HEIGHT]].max(axis=0)
     circles = np.stack([sections[Row.RADIUS], sections[Row.ELEVATION], reach])
     for turn, distance in zip(angles, distances, strict=True):
-        place = np.rint((np.minimum(turn, ANGLES_DEG[-1]) - ANGLES_DEG[0]) / STEP_DEG).astype(int)
-        radius, elevation, most = circles.take(place, axis=1)
+        radius, elevation, most = circles.take(nearest_places(turn), axis=1)
         near = np.flatnonzero(((r - radius) ** 2 + (z - elevation) ** 2 < most**2) & (turn <= ANGLES_DEG[-1]))
         distance[near] = section.wall_distance(at(sections, turn[near]), r[near], z[near])
     return distances, angles

@@ -12,7 +12,7 @@ from vtkmodules.vtkCommonCore import vtkIdList
 from CochleaCommonLib.errors import CochleaError, SolverError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.geometry.meshes import Mesh, filtered, to_polydata
-from CochleaCommonLib.jobs.process import Job, JobCrashed
+from CochleaCommonLib.jobs.process import JobCrashed, job_for
 from CochleaCommonLib.jobs.progress import Progress
 
 TIME_LIMIT_S = 90.0
@@ -24,7 +24,7 @@ def vmtk_path(mesh: Mesh, seeds: tuple[int, int], width_power: int, waiting: Cal
 
 
 def run_apart(function: Callable[..., Any], waiting: Callable[[], None], time_limit_s: float) -> Any:
-    job, deadline = Job(function), time.monotonic() + time_limit_s
+    job, deadline = job_for(function), time.monotonic() + time_limit_s
     try:
         while not job.poll():
             if time.monotonic() > deadline:
