@@ -6,6 +6,7 @@ set(MODULE_NAME CochleaCommon)
 set(MODULE_PYTHON_SCRIPTS
   CochleaCommon.py
   CochleaCommonLib/__init__.py
+  CochleaCommonLib/brief.py
   CochleaCommonLib/case.py
   CochleaCommonLib/errors.py
   CochleaCommonLib/files/__init__.py

@@ -6,6 +6,7 @@ set(MODULE_NAME InsertionSim)
 set(MODULE_PYTHON_SCRIPTS
   InsertionSim.py
   InsertionSimLib/__init__.py
+  InsertionSimLib/by_name.py
   InsertionSimLib/files/__init__.py
   InsertionSimLib/files/calibration_files.py
   InsertionSimLib/files/comparison_files.py

@@ -22,9 +22,10 @@ if TYPE_CHECKING:  # the public names, in the order of the reference
         LogSettings,
         Search,
     )
-    from .mechanics.insertion import simulate, replay
+    from .by_name import simulate, make_plan
+    from .mechanics.insertion import replay
     from .mechanics.simulator import Simulator
-    from .planning.planner import make_plan, PlanRequest
+    from .planning.planner import PlanRequest
     from .mechanics.results import Forecast, Outcome, Insertion, Plan, Planning
     from .planning.steered import plan_insertion
     from .files.plan_file import read_plan, write_plan

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.geometry.meshes import to_mesh
@@ -39,6 +40,8 @@ class LumenFit:
     error: WallError
     verdict: Verdict  # with the one that the surface came with
     settings: FitSettings
+
+    __repr__ = brief
 
     @property
     def error_mean_mm(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.verdict import Verdict
@@ -33,6 +34,8 @@ class Lumen:
     opening: Opening | None = None  # None where the array enters through the cut end of the tube
     opening_stations: int = 0  # how many stations shape the opening; the scala's own wall follows
     verdict: Verdict | None = None  # of every step that led to it; None if it is hand-made or older
+
+    __repr__ = brief
 
     @property
     def length_mm(self) -> float:

@@ -13,12 +13,13 @@ from vtkmodules.vtkFiltersSources import vtkLineSource
 
 from CochleaCommonLib.geometry import se3
 from CochleaPlannerLib.cli import main
+from InsertionSimLib.by_name import make_plan
 from InsertionSimLib.files.electrode_file import load_electrode
 from InsertionSimLib.files.plan_file import write_plan
 from InsertionSimLib.mechanics.insertion import simulate
 from InsertionSimLib.mechanics.settings import Cone, Search, Settings, SteeringLaw, Tool
 from InsertionSimLib.planning.clearance import Structure
-from InsertionSimLib.planning.planner import PlanRequest, make_plan, plan_and_reach, with_scenario
+from InsertionSimLib.planning.planner import PlanRequest, plan_and_reach, with_scenario
 from InsertionSimLib.planning.steered import plan_from_insertion
 from InsertionSimLib.planning.technique import whole_plan
 from InsertionSimLib.planning.thinning import keep_out_of

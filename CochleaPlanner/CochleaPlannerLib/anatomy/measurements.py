@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.geometry.meshes import to_mesh
@@ -59,6 +60,8 @@ class Anatomy:
     b_clinical_mm: float | None = None
     clinical_ends_mm: Sequence[Sequence[float]] = ()  # both ends of A, and then of B, in RAS
     scale: float = 1.0  # by which `--scale` enlarged the input; the figures above are of the result
+
+    __repr__ = brief
 
 
 def with_diameters(anatomy: Anatomy, bony: Diameters | None) -> Anatomy:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.geometry.meshes import to_mesh, to_polydata
@@ -44,6 +45,8 @@ class Scala:
     spiral: Spiral | None  # the modiolar axis and the side; None where the tube is no spiral
     anatomy: Anatomy
     verdict: Verdict
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         """The spiral takes A and B along into the lumen."""

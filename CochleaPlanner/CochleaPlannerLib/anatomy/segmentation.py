@@ -6,6 +6,7 @@ import numpy as np
 import SimpleITK as sitk
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.jobs.progress import Progress, portion, silent
@@ -54,6 +55,8 @@ class Segmentation:
     diameters: Diameters | None = None  # A and B on the bony wall
     bright_fluid: bool = False  # in the scan, as in an MRI
     duct_mm: Array | None = None  # the middle of the whole duct, even where it is closed: a point every 5°
+
+    __repr__ = brief
 
 
 def segment_ct(

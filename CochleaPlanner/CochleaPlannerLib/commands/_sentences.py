@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from CochleaCommonLib.case import given
 from CochleaCommonLib.verdict import warnings_of, worst
-from InsertionSimLib.mechanics.results import Insertion
 from InsertionSimLib.mechanics.scenario import NO_SCENARIO, describe_conditions
 
 from ..case.state import Case
@@ -87,21 +86,3 @@ def table_lines(postop: Postop) -> list[str]:
         )
         for row in (sentences.HEADER, *sentences.rows(postop))
     ]
-
-
-def describe(insertion: Insertion) -> str:
-    if insertion.outcome == "solver_failed":
-        return insertion.explanation
-    apical = insertion.apical_contact_deg
-    contact = (
-        ""
-        if apical is None
-        else f" Apical contact: {apical:.0f}°; contacts outside: {insertion.contacts_outside}."
-    )
-    if (distance := insertion.modiolar_distance_mm) is not None:
-        contact += f" Mean distance to the modiolus: {distance:.2f} mm."
-    angle = "" if insertion.angle_max_deg is None else f"{insertion.angle_max_deg:.0f}°, "
-    return (
-        f"{insertion.explanation} Deepest: {angle}{insertion.tip_arc_mm.max():.1f} mm along the lumen. "
-        f"Peak force: {insertion.peak_force_mN:.2f} mN.{contact}"
-    )

@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from InsertionSimLib.mechanics.directions import yaw_pitch_of
     from InsertionSimLib.steps import PLAN
 
-    from ._sentences import describe, scenario_lines
+    from ._sentences import scenario_lines
     from ._steps import case_from, run_and_store
 
     case = case_from(arguments, arguments.lumen, ["lumen"], progress)
@@ -33,11 +33,11 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     yaw, pitch = yaw_pitch_of(case.lumen, plan.goid_ras)
     nominal = [
         f"GOID: yaw {yaw:z.1f}°, pitch {pitch:z.1f}°, spread {plan.goid_spread_deg:.1f}°.",
-        f"Steered, and fed as far as it goes: {describe(planning.steered or planning.planned)}",
-        f"Constant, along the entry tangent: {describe(planning.constant)}",
+        f"Steered, and fed as far as it goes: {planning.steered or planning.planned}",
+        f"Constant, along the entry tangent: {planning.constant}",
     ]
     if plan.electrode.support is not None:
-        nominal = [f"Planned: {describe(planning.planned)}", f"Standard: {describe(planning.constant)}"]
+        nominal = [f"Planned: {planning.planned}", f"Standard: {planning.constant}"]
     print(
         f"In this lumen, {headline_of(plan)}",
         *forecast_lines(plan),

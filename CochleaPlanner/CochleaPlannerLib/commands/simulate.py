@@ -23,7 +23,7 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from InsertionSimLib.steps import SIMULATE
 
-    from ._sentences import describe, scenario_lines
+    from ._sentences import scenario_lines
     from ._steps import case_from, run_and_store
 
     case = case_from(arguments, arguments.lumen, ["lumen"], progress)
@@ -32,5 +32,5 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     assert case.insertion is not None
     if case.insertion.outcome == "solver_failed":
         raise SolverError(case.insertion.explanation)
-    print(describe(case.insertion), *scenario_lines(case, case.insertion.warnings), sep="\n")
+    print(case.insertion, *scenario_lines(case, case.insertion.warnings), sep="\n")
     return 0

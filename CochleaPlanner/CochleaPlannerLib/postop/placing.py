@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.geometry.arrays import Array, unit
 from CochleaCommonLib.verdict import Verdict, doubt, worst
 from InsertionSimLib.mechanics.electrode import Electrode
@@ -48,6 +49,8 @@ class Postop:
     crossing_deg: float | None  # the angle at which it passes into the scala vestibuli
     verdict: Verdict
     ear: Ear
+
+    __repr__ = brief
 
     @property
     def apical_contact_deg(self) -> float | None:

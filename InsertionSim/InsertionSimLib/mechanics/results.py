@@ -5,9 +5,10 @@ from enum import StrEnum
 
 import numpy as np
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
-from CochleaCommonLib.verdict import Verdict
+from CochleaCommonLib.verdict import Verdict, warnings_of
 from LumenFitLib.digest import lumen_digest
 from LumenFitLib.lumen import Lumen
 
@@ -106,6 +107,23 @@ class Insertion(Trace):
         None  # the array's length between its contacts inside, over the outer wall's
     )
 
+    def __repr__(self) -> str:
+        if self.outcome == Outcome.SOLVER_FAILED:
+            return self.explanation
+        apical = self.apical_contact_deg
+        contact = (
+            ""
+            if apical is None
+            else f" Apical contact: {apical:.0f}°; contacts outside: {self.contacts_outside}."
+        )
+        if (distance := self.modiolar_distance_mm) is not None:
+            contact += f" Mean distance to the modiolus: {distance:.2f} mm."
+        angle = "" if self.angle_max_deg is None else f"{self.angle_max_deg:.0f}°, "
+        return (
+            f"{self.explanation} Deepest: {angle}{self.tip_arc_mm.max():.1f} mm along the lumen. "
+            f"Peak force: {self.peak_force_mN:.2f} mN.{contact}"
+        )
+
     @property
     def modiolar_distance_mm(self) -> float | None:
         """From the array's surface to the scala's inner wall, as a mean over the contacts inside."""
@@ -153,6 +171,8 @@ class Forecast:
         None  # the median for a pre-curved array's standard technique
     )
 
+    __repr__ = brief
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Trace):
@@ -174,6 +194,23 @@ class Plan(Trace):
     friction_sd: float | None = None  # that it was planned for
     forecast: Forecast | None = None  # None in a plan of release 0.1, and from `plan_insertion` alone
     verdict: Verdict | None = None  # its lumen's
+
+    def __repr__(self) -> str:
+        depth = (
+            f"{self.tip_arc_mm.max():.1f} mm" if self.angle_max_deg is None else f"{self.angle_max_deg:.0f}°"
+        )
+        lines = [
+            f'A plan for "{self.electrode.name}": {self.advance_mm[-1]:.1f} mm of feed take the tip to '
+            f"{depth}, with at most {self.peak_force_mN:.1f} mN. If fed to the end: {self.outcome.value}."
+        ]
+        if (forecast := self.forecast) is not None and forecast.expected_angle_deg is not None:
+            share = forecast.full_insertion_chance
+            lines.append(
+                f"In {forecast.replays} replays the tip reaches {forecast.expected_angle_deg:.0f}° on average"
+                + ("." if share is None else f", and {share:.0%} of them go fully in.")
+            )
+        warnings = dict.fromkeys([*warnings_of(self.verdict), *self.warnings])
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)])
 
     def check_lumen(self, lumen: Lumen) -> None:
         """Refuse a lumen that the plan was not made for."""
@@ -228,3 +265,6 @@ class Planning:
     directions: DirectionMap | None = None  # from the dependable planner
     # For a pre-curved array: the least and the most error in each setting that does no harm.
     tolerances: dict[str, tuple[float, float]] | None = None
+
+    def __repr__(self) -> str:
+        return repr(self.plan)

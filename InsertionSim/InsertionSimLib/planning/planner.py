@@ -9,7 +9,7 @@ from LumenFitLib.lumen import Lumen
 from ..files.scenario_file import SCENARIO_NAMES, load_scenario
 from ..mechanics.electrode import PAPER_ELECTRODE, Electrode
 from ..mechanics.results import Planning
-from ..mechanics.scenario import CONDITIONS
+from ..mechanics.scenario import CONDITIONS, Scenario
 from ..mechanics.settings import Cone, Search, Settings, SteeringLaw, Tool, Uncertainty
 from .clearance import Room, Structure, Surroundings
 from .dependable import dependable_planning
@@ -20,7 +20,7 @@ from .steered import steered_planning
 from .technique import technique_planning
 from .thinning import keep_out_of
 
-_UNCHOSEN = replace(PAPER_ELECTRODE)  # not the same object as the paper's array, which a caller may choose
+UNCHOSEN = replace(PAPER_ELECTRODE)  # not the same object as the paper's array, which a caller may choose
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,29 +37,16 @@ class PlanRequest:
     scenario: str | None = None  # a shipped one fills in the defaults; another name is only recorded
 
 
-def make_plan(
-    lumen: Lumen,
-    electrode: Electrode = _UNCHOSEN,
-    request: PlanRequest | None = None,
-    *,
-    workers: int | None = None,
-    progress: Progress = silent,
-) -> Planning:
-    """Plan as the commands and panels do: by default for the depth that replays without feedback reach.
-
-    Without an `electrode`, the array is that of the request's scenario, or else the paper's.
-    """
-    request, usual = with_scenario(request or PlanRequest())
-    return plan_and_reach(lumen, usual if electrode is _UNCHOSEN else electrode, request, workers, progress)[
-        0
-    ]
-
-
 def with_scenario(request: PlanRequest) -> tuple[PlanRequest, Electrode]:
     """Under the shipped scenario that it names, and that scenario's array."""
     if str(request.scenario).strip().lower() not in SCENARIO_NAMES:
         return request, PAPER_ELECTRODE
-    scenario, own, plain = load_scenario(str(request.scenario)), request.settings, Settings()
+    return under(request, load_scenario(str(request.scenario)))
+
+
+def under(request: PlanRequest, scenario: Scenario) -> tuple[PlanRequest, Electrode]:
+    """The scenario fills in what the request leaves at its default."""
+    own, plain = request.settings, Settings()
     changed = {name: getattr(own, name) for name in CONDITIONS if getattr(own, name) != getattr(plain, name)}
     # Settings that were made from this scenario stay whole, even where they were put back to a default.
     if not any(value == getattr(scenario, name) for name, value in changed.items()):

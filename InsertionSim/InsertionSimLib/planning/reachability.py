@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import InputError, SolverError
 from CochleaCommonLib.geometry.arrays import Array, angle_between_deg
 from CochleaCommonLib.jobs.progress import Progress, portion, silent
@@ -46,6 +47,8 @@ class Reachability:
     margins_mm: tuple[float, ...]
     clearances_mm: tuple[float, ...]  # the least over the plan, from the tool's surface to each structure
     tool: Tool
+
+    __repr__ = brief
 
 
 def plan_reachable(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import SolverError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.jobs.progress import Progress, portion, silent
@@ -75,6 +76,9 @@ class ArrayResult:
     wrapping_factor: float | None = None
     membrane_load_angle_deg: float | None = None
     technique: str | None = None  # of a pre-curved array
+    replays: int | None = None  # behind the figures under uncertainty
+
+    __repr__ = brief
 
 
 def compare_arrays(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from CochleaCommonLib.brief import brief
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.jobs.progress import Progress, portion, silent
@@ -39,6 +40,8 @@ class Confidence:
     full_insertion_chance: float | None = None
     is_papers: bool = True  # whether the plan's set-up is the paper's, whose angle counts as success
 
+    __repr__ = brief
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RobustChoice:
@@ -48,6 +51,8 @@ class RobustChoice:
     description: str
     chosen: Confidence
     given: Confidence
+
+    __repr__ = brief
 
 
 def assess(
