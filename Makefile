@@ -37,6 +37,7 @@ test: setup
 bench: setup
 	.tools/bin/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '.[bench]'
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) benchmarks.solver_speed
+	$(RUN) benchmarks.whole_commands
 
 study: setup
 	$(RUN) studies.paper_study study-output

@@ -58,6 +58,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/anatomy/tracing/window.py
   CochleaPlannerLib/case/__init__.py
   CochleaPlannerLib/case/anatomy_files.py
+  CochleaPlannerLib/case/audiogram_file.py
   CochleaPlannerLib/case/cohort.py
   CochleaPlannerLib/case/cohort_case.py
   CochleaPlannerLib/case/cohort_picture.py
@@ -80,6 +81,8 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/commands/_bench_options.py
   CochleaPlannerLib/commands/_case_options.py
   CochleaPlannerLib/commands/_options.py
+  CochleaPlannerLib/commands/_report_options.py
+  CochleaPlannerLib/commands/_reporting.py
   CochleaPlannerLib/commands/_robot_options.py
   CochleaPlannerLib/commands/_sentences.py
   CochleaPlannerLib/commands/_signals.py
@@ -167,15 +170,18 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/report/__init__.py
   CochleaPlannerLib/report/after_operation.py
   CochleaPlannerLib/report/agreement.py
+  CochleaPlannerLib/report/answer.py
   CochleaPlannerLib/report/blocks.py
   CochleaPlannerLib/report/cohort_page.py
   CochleaPlannerLib/report/content.py
   CochleaPlannerLib/report/ear_picture.py
   CochleaPlannerLib/report/film.py
   CochleaPlannerLib/report/finding.py
+  CochleaPlannerLib/report/hearing.py
   CochleaPlannerLib/report/marks.py
   CochleaPlannerLib/report/page.py
   CochleaPlannerLib/report/sections.py
+  CochleaPlannerLib/report/views.py
   )
 
 set(MODULE_PYTHON_RESOURCES
@@ -183,6 +189,7 @@ set(MODULE_PYTHON_RESOURCES
   CochleaPlannerLib/report/cohort.html.jinja
   CochleaPlannerLib/report/film.html.jinja
   CochleaPlannerLib/report/film.js
+  CochleaPlannerLib/report/frequencies.html.jinja
   CochleaPlannerLib/report/report.html.jinja
   Resources/Icons/CochleaPlanner.png
   Resources/Icons/GeneratedCochleaCT.png

@@ -21,6 +21,7 @@ from InsertionSimLib.mechanics.electrode import Electrode
 from InsertionSimLib.mechanics.scenario import Scenario
 
 from .anatomy.synthetic_ct import demo_ct
+from .case.audiogram_file import read_audiogram
 from .case.cohort import run_batch
 from .case.cohort_case import Cells
 from .case.steps import SEGMENT, TRACE
@@ -169,8 +170,19 @@ class CochleaPlannerLogic(AnatomyLogic):
         self.useScenario(scenario)
         return self.finish(self.batchSteps(table, out_dir), progress)
 
-    def saveReport(self, path: PathLike, *, progress: Progress = silent) -> None:
-        """Write the report as one HTML file. A stale result is refused."""
+    def saveReport(
+        self,
+        path: PathLike,
+        *,
+        label: str | None = None,
+        audiogram: PathLike | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        """Write the report as one HTML file. A stale result is refused.
+
+        The `label` heads it, so use a pseudonym. The `audiogram` is a table of hearing thresholds.
+        """
+        reporting.describe_case(self, label, None if audiogram is None else read_audiogram(audiogram))
         self.finish(reporting.report_steps(self, path), progress)
 
     def saveScene(self, path: PathLike) -> None:

@@ -95,21 +95,28 @@ def test_it_prints_whole_and_without_controls(page):
     find(page, "[type=range]").send_keys(Keys.HOME)
     sheets = printed(page)
     texts = [" ".join(sheet.get_textpage().get_text_range().split()) for sheet in sheets]
-    assert "the planned insertion reaches" in texts[0] and at_rest in texts[0]
+    assert "the planned insertion reaches" in texts[0] and any(at_rest in text for text in texts)
+    assert all(title in texts[0] for title in ("Ear", "Array", "Aim", "Stop", "Expect", "Verdict"))
+    assert "GOID" not in texts[0] and "Arrays compared" in texts[1][:60]
     assert not any("Play" in text for text in texts)
     assert any("Coulomb friction" in text for text in texts), "A folded table is missing"
-    assert any("membrane" in text and "flex20" in text for text in texts), "The widest table is cut"
+    assert any("Wrapping" in text and "flex20" in text for text in texts), "The widest table is cut"
     for sheet in sheets:
         ink = np.asarray(sheet.render(scale=0.5, grayscale=True).to_pil()) < 250
         assert ink.mean() > 0.005 and not ink[:, -15:].any(), "A sheet is empty, or runs into the margin"
     assert not find(page, "details").get_property("open")
 
 
-def test_it_fits_a_telephone(page):
-    size = {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+@pytest.mark.parametrize("width", [360, 700, 1100])
+def test_nothing_is_clipped_on_a_screen(page, width):
+    size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-    assert page.execute_script("return document.documentElement.scrollWidth") <= 380
+    page.execute_script("document.querySelectorAll('details').forEach(one => one.open = true)")
+    ends = page.execute_script(
+        "return [...document.querySelectorAll('body :not(svg *)')].map(e => e.getBoundingClientRect().right)"
+    )
     page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert len(ends) > 300 and sum(end > width for end in ends) == 0
 
 
 def test_a_scene_of_the_first_release_gets_a_film_too(a_browser, tmp_path):

@@ -18,6 +18,7 @@ from CochleaCommonLib.files.surfaces import write_surface
 from CochleaCommonLib.mrml import host, provenance
 from CochleaCommonLib.verdict import Verdict
 from CochleaPlannerLib.case import steps
+from CochleaPlannerLib.case.audiogram_file import read_audiogram
 from CochleaPlannerLib.cli import main
 from CochleaPlannerLib.logic import CochleaPlannerLogic
 from CochleaPlannerLib.mrml import reporting
@@ -66,19 +67,20 @@ def test_the_demo_writes_a_report_that_agrees_with_its_files(a_demo):
         f"is expected at {summary['apical_contact_p50_deg']:.0f}°" in finding and "this right ear" in finding
     )
     assert f"friction {summary['settings']['friction']:g}" in finding and "surgery" in finding
-    assert f"A {anatomy['a_mm']:.1f} mm" in text
+    assert set(re.findall(r"\bA (?:is )?([\d.]+) mm", text)) == {f"{anatomy['a_clinical_mm']:.1f}"}
+    assert f"diameter {anatomy['a_mm']:.1f} mm" in text
 
     page = (a_demo / "report.html").read_text(encoding="utf-8")
     assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="(.*?)"', page))
     pictures = [
         imread(io.BytesIO(base64.b64decode(data)), "jpeg") for data in re.findall(r'jpeg;base64,(.*?)"', page)
     ]
-    assert len(pictures) == 6
-    for picture in pictures[:3]:
+    assert len(pictures) == 7
+    for picture in pictures[1:4]:
         red, green, blue = picture.astype(int).transpose(2, 0, 1)
         assert np.std(blue) > 30, "The slice shows no CT"
         assert np.sum((red - blue > 100) & (green - blue > 80)) > 200, "The slice shows no yellow outline"
-    for picture in pictures[3:]:
+    for picture in (pictures[0], *pictures[4:]):
         assert 0.05 < np.mean(picture.min(axis=2) < 240) < 0.7, "The 3D view is empty, or shows no background"
 
     with zipfile.ZipFile(a_demo / "scene.mrb") as bundle:
@@ -125,6 +127,19 @@ def test_the_demos_scene_opens_ready_to_go_on_with(a_slicer_app, a_demo):
 def a_case(a_scene, a_demo):
     host.open_scene(a_demo / "scene.mrb")
     return reporting.content_of(CochleaPlannerLogic())
+
+
+def test_the_label_and_this_ears_hearing_are_in_the_answer(a_case, tmp_path):
+    (tmp_path / "a.csv").write_text("Hz,left,right\n125,100,30\n500,100,70\n2000,110,90\n")
+    reporting.describe_case(CochleaPlannerLogic(), "<i>17</i>", read_audiogram(tmp_path / "a.csv"))
+    report = report_of(reporting.content_of(CochleaPlannerLogic()))
+    assert "is left up to 1000 Hz" in dict(report.answer)["Hearing"][0]
+    [row] = report.sections[0].blocks[0].rows
+    listed = [float(cells[2].split()[0]) for cells in a_case.studies["contacts"].tables[0][1:] if cells[2]]
+    assert row.contacts_hz == pytest.approx(listed, rel=0.01) and row.tip_hz < listed[0]
+    assert ("into" in row.note) == (row.tip_hz < 900)
+    write_report(report, None, tmp_path / "report.html")
+    assert "plan: &lt;i&gt;17" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_bad_verdict_or_a_failure_is_never_a_finding(a_case):

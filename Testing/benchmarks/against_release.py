@@ -30,11 +30,11 @@ TURNS = 9
 ROWS_IN_A_MM, SLIGHT = 21, 0.1  # forces under that share of the peak are compared with the share
 
 
-def unpack_release(folder, modules=MODULES):
-    archive = subprocess.run(["git", "archive", RELEASE, *modules], cwd=ROOT, capture_output=True)
+def unpack_release(folder, modules=MODULES, release=RELEASE):
+    archive = subprocess.run(["git", "archive", release, *modules], cwd=ROOT, capture_output=True)
     if archive.returncode:
         sys.exit(
-            f"Release {RELEASE} is not in git's history here; use a full clone, or `git fetch --unshallow`."
+            f"Release {release} is not in git's history here; use a full clone, or `git fetch --unshallow`."
         )
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")

@@ -38,7 +38,7 @@ def _landmark_shots(case, positions):
 def views(case, ct, positions):
     """The basal slice, the planned insertion and its wall load, and a slice for each landmark."""
     case.has_image = True
-    basal, _, _, planned, _, load, *_ = report_of(case).shots()
+    _, basal, _, _, planned, _, load, *_ = report_of(case).shots()
     shots = [basal, planned, load, *_landmark_shots(case, positions)]
     return [Image.open(io.BytesIO(jpeg)) for jpeg in Job(partial(render, shots, ct)).result()]
 

@@ -7,6 +7,7 @@ from CochleaCommonLib.jobs.progress import Progress
 
 from . import _case_options as flags
 from ._options import Commands
+from ._report_options import about_from, add_report_options
 
 
 def register(commands: Commands) -> None:
@@ -16,6 +17,7 @@ def register(commands: Commands) -> None:
     text = "folder for the results (default: %(default)s)"
     parser.add_argument("--out", type=Path, default=Path("demo-output"), metavar="DIR", help=text)
     flags.add_run_options(parser)
+    add_report_options(parser)
     parser.add_argument(
         "--postop", action="store_true", help="also find the contacts in a generated scan after the operation"
     )
@@ -29,9 +31,9 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from ..postop.sample import demo_implanted
     from ._whole_case import run_and_report
 
-    case = new_case(flags.options_from(arguments))
+    case, about = new_case(flags.options_from(arguments)), about_from(arguments)
     progress(0.0, "Generating a CT")
     case.ct, case.landmarks = demo_ct()
     if arguments.postop:
         case.later = demo_implanted(with_contacts(case.electrode))[0]
-    return run_and_report(case, arguments.out, progress)
+    return run_and_report(case, arguments.out, progress, about)

@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     case.ct = read_before(arguments.before, arguments.before_series, case.later, reading, arguments.side)
     run_and_store(case, [POSTOP], out, progress)
     if case.lumen is not None and held & {LINKS["plan"], "report.html"}:
-        from ._whole_case import report_again
+        from ._reporting import report_again
 
         report_again(out, progress, case)
     else:

@@ -7,6 +7,7 @@ from CochleaCommonLib.jobs.progress import Progress
 
 from . import _case_options as flags
 from ._options import Commands, add_out
+from ._report_options import about_from, add_report_options
 
 
 def register(commands: Commands) -> None:
@@ -19,14 +20,15 @@ def register(commands: Commands) -> None:
     flags.add_ct_options(parser)
     flags.add_fit_options(parser, round_window=False)
     flags.add_run_options(parser)
+    add_report_options(parser)
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from ..case.reading import KIND_NAMES
     from ._steps import case_from
+    from ._whole_case import run_and_report
 
-    case = case_from(arguments, arguments.input, KIND_NAMES, progress)
-
-    from ._whole_case import run_and_report  # loads MRML, which an unusable input should not have to wait for
-
-    return run_and_report(case, arguments.out, progress)
+    about = about_from(arguments)
+    return run_and_report(
+        case_from(arguments, arguments.input, KIND_NAMES, progress), arguments.out, progress, about
+    )

@@ -1,18 +1,22 @@
 """From the scene to report.html."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
 import slicer
 
-from CochleaCommonLib.errors import CochleaError, InputError
+from CochleaCommonLib.errors import Cancelled, CochleaError, InputError
 from CochleaCommonLib.files.access import PathLike
 from CochleaCommonLib.geometry.meshes import to_mesh
+from CochleaCommonLib.jobs.process import job_for
+from CochleaCommonLib.jobs.progress import Progress, portion
 from CochleaCommonLib.jobs.steps import Steps, within, work
-from CochleaCommonLib.mrml import offscreen, provenance, world
+from CochleaCommonLib.mrml import host, offscreen, provenance, world
 from CochleaCommonLib.pictures import Shape, Shot
 from CochleaCommonLib.verdict import Verdict
 from InsertionSimLib.logic import InsertionSimLogic
@@ -26,17 +30,20 @@ from LumenFitLib.mrml.nodes import LumenNodes
 from LumenFitLib.settings import FitSettings
 
 from ..anatomy.measurements import Anatomy
+from ..case.audiogram_file import Audiogram
 from ..postop.drawing import cropped_to
 from ..postop.placing import Postop
 from ..postop.sentences import against_plan
+from ..report.blocks import Report
 from ..report.content import ReportContent, Shown
-from ..report.page import write_report
+from ..report.page import draw_charts, write_report
 from ..report.sections import report_of
 from . import postop_nodes
 from .anatomy_logic import AnatomyLogic
 
 _IMAGE_MARGIN_MM = 10.0
 _SAME_FEED_MM = 1e-3
+_LONGEST_LABEL = 80
 
 
 def lacks(logic: AnatomyLogic) -> str | None:
@@ -53,12 +60,48 @@ def lacks(logic: AnatomyLogic) -> str | None:
     return insertion.lacksLumen() if lumen else None
 
 
-def report_steps(
-    logic: AnatomyLogic, path: PathLike, failure: CochleaError | None = None, anatomy: Anatomy | None = None
-) -> Steps[None]:
-    """`failure` is what stopped the planning. The report then tells that instead of a finding.
+def report_steps(logic: AnatomyLogic, path: PathLike) -> Steps[None]:
+    report, image = report_in(logic)
+    pictures = yield from within(0.0, 0.7, _pictures(report.shots(), image))
+    yield replace(work(write_report, report, pictures, path), start=0.7)
 
-    `anatomy` is for a scene that has the lumen alone.
+
+def write_both(
+    logic: AnatomyLogic,
+    folder: Path,
+    failure: CochleaError | None,
+    anatomy: Anatomy | None,
+    progress: Progress,
+) -> None:
+    """The report and the scene of a case folder. Another process renders meanwhile."""
+    report, image = report_in(logic, failure, anatomy)
+    job, pictures = job_for(work(offscreen.render, report.shots(), image).function), None
+    try:
+        provenance.mark_stale_nodes()
+        host.save_scene(folder / "scene.mrb")
+        drawn = draw_charts(report)
+        with _without_opengl():
+            pictures = job.result(portion(progress, 0, 0.9))
+    finally:
+        job.close()
+    write_report(report, pictures, folder / "report.html", portion(progress, 0.9, 1), drawn)
+
+
+def describe_case(logic: AnatomyLogic, label: str | None, audiogram: Audiogram | None) -> None:
+    """What is None stays as it is."""
+    if label is not None:
+        logic.state.set("label", " ".join(str(label).split())[:_LONGEST_LABEL] or None)
+    if audiogram is not None:
+        logic.state.set("audiogram", audiogram or None)
+
+
+def report_in(
+    logic: AnatomyLogic, failure: CochleaError | None = None, anatomy: Anatomy | None = None
+) -> tuple[Report, sitk.Image | None]:
+    """With the scan for its views.
+
+    `failure` is what stopped the planning, which the report then tells instead of a finding. `anatomy` is for
+    a scene that has the lumen alone.
     """
     if lacking := lacks(logic) if failure is None else None:
         raise InputError(lacking)
@@ -72,18 +115,24 @@ def report_steps(
     case.has_image = image is not None
     if case.postop is not None and (later := postop_nodes.later_image(logic, as_found=True)) is not None:
         case.later = cropped_to(later, case.postop)
-    report = report_of(case)
-    pictures = yield from within(0.0, 0.7, _pictures(report.shots(), image))
-    yield replace(work(write_report, report, pictures, path), start=0.7)
+    return report_of(case), image
 
 
 def _pictures(shots: list[Shot], image: sitk.Image | None) -> Steps[list[bytes] | None]:
+    with _without_opengl():
+        return (yield replace(work(offscreen.render, shots, image), isolated=True)) if shots else []
+    return None
+
+
+@contextmanager
+def _without_opengl() -> Iterator[None]:
+    """A report is worth having without its pictures."""
     try:
-        rendering = work(offscreen.render, shots, image)
-        return (yield replace(rendering, isolated=True)) if shots else []
+        yield
+    except Cancelled:
+        raise
     except CochleaError as error:
         logging.info("The report has no pictures: %s %s", error, getattr(error, "details", ""))
-        return None
 
 
 def content_of(logic: AnatomyLogic, *, with_frames: bool = True) -> ReportContent:
@@ -91,6 +140,7 @@ def content_of(logic: AnatomyLogic, *, with_frames: bool = True) -> ReportConten
         ReportContent(source="The lumen was read from a file or made elsewhere."),
         InsertionSimLogic(),
     )
+    case.case_label, case.audiogram = logic.state.get("label", ""), logic.state.get("audiogram", {})
     lumen = insertion.lumenNodes()
     if _is_ours(logic, lumen):
         _add_anatomy(case, logic)

@@ -38,7 +38,7 @@ class Line:
     dots: bool = False  # points, not a line
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chart:
     x_label: str
     y_label: str
@@ -95,13 +95,30 @@ class Drawing:
     caption: str
 
 
-Block = Drawing | Paragraph | Bullets | TableBlock | Charts | Views | Film
+@dataclass(frozen=True)
+class MapRow:
+    name: str
+    note: str
+    tip_hz: float
+    contacts_hz: Sequence[float]
+
+
+@dataclass(frozen=True)
+class FrequencyMap:
+    rows: Sequence[MapRow]
+    thresholds: Sequence[Sequence[float]]  # an audiogram, as [Hz, dB HL]
+    usable_up_to_hz: float | None
+    caption: str
+
+
+Block = FrequencyMap | Drawing | Paragraph | Bullets | TableBlock | Charts | Views | Film
 
 
 @dataclass(frozen=True)
 class Chapter:
     title: str
     blocks: Sequence[Block]
+    for_engineers: bool = False
 
 
 @dataclass(frozen=True)
@@ -115,7 +132,11 @@ class Finding:
 class Report:
     finding: Finding
     sections: Sequence[Chapter]
+    case_label: str = ""
+    answer: Sequence[tuple[str, Sequence[str]]] = ()  # under the headline, each row with its title
+    picture: tuple[Shot, str] | None = None  # beside those, with its caption
 
     def shots(self) -> list[Shot]:
         blocks = (block for section in self.sections for block in section.blocks)
-        return [shot for block in blocks if isinstance(block, Views) for shot, _ in block.shots]
+        views = [view for block in blocks if isinstance(block, Views) for view in block.shots]
+        return list(dict.fromkeys(shot for shot, _ in filter(None, [self.picture, *views])))

@@ -48,6 +48,8 @@ class Shown:
 
 @dataclass(eq=False)
 class ReportContent:
+    case_label: str = ""  # the user's own, and the only name that it holds
+    audiogram: dict[str, list[list[float]]] = field(default_factory=dict)  # as `read_audiogram` gives it
     source: str = ""  # a sentence on where the anatomy came from
     verdicts: dict[str, Verdict] = field(default_factory=dict)  # by the step's title
     failure: str | None = None  # of the solver
@@ -72,6 +74,10 @@ class ReportContent:
     has_image: bool = False
     postop: Postop | None = None
     later: sitk.Image | None = None  # the scan that it was found in
+
+    @property
+    def side(self) -> str | None:
+        return self.anatomy.side if self.anatomy else self.spiral.side if self.spiral else None
 
     @property
     def rejected(self) -> list[str]:

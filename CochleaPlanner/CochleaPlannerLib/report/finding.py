@@ -44,42 +44,37 @@ def finding_of(case: ReportContent) -> Finding:
         return Finding("doubtful", "No insertion has been planned. This report holds the anatomy only.")
 
     planned, constant = (case.insertions[kind].figures for kind in ("planned", "constant"))
-    side = case.anatomy.side if case.anatomy else case.spiral and case.spiral.side
-    place = f"this {side} ear" if side else "this lumen"
+    place = f"this {case.side} ear" if case.side else "this lumen"
     forecast = headline_of(case.plan)
     headline = f"In {place}, " + (
         forecast
         or f"the planned insertion reaches {planned.depth} after {planned.advance_mm:.1f} mm of feed, "
         f"with at most {case.plan.peak_force_mN:.1f} mN of force."
     )
-    feeds_on = case.plan.advance_mm[-1] > (planned.advance_mm or 0) + 1e-6
     harmful = planned.outcome in (Outcome.TIP_FOLD_OVER, Outcome.FORCE_LIMIT, Outcome.END_OF_LUMEN)
     harmful |= case.is_curled and planned.outcome != Outcome.INSERTED
-    ending = planned.explanation
-    if forecast and not feeds_on and (planned.outcome == Outcome.INSERTED or not case.is_curled):
-        ending = _ENDINGS.get(Outcome(planned.outcome), ending)
     nominal = forecast_lines(case.plan) if forecast else []
     is_fitted = (case.plan.scenario, case.plan.settings.friction) == (
         "surgery",
         load_scenario("surgery").friction,
     )
     details = [
-        " ".join([*nominal[:1], ending]).strip(),  # so that a harmful ending is never folded away
+        " ".join(
+            [*nominal[:1], ending_of(case.plan, planned)]
+        ).strip(),  # so that a harmful ending is never folded away
         *nominal[1:],
         *_contacts(case.plan, planned),
         *([] if case.is_curled else [_comparison(planned, constant, "reach" in case.studies)]),
         describe_aim(case.lumen, case.plan),
-        *_clearances(case),
+        *clearances(case),
         f"This is a simulation at a friction of {case.plan.settings.friction:g}. "
         + (_CATCHES if case.is_curled else _RISES),
         *([_FITTED] if is_fitted else []),
-        NO_SCENARIO
-        if case.plan.scenario is None
-        else describe_conditions(case.plan.scenario, case.plan.settings, case.plan.electrode),
+        conditions_of(case.plan),
     ]
     details += [case.studies[name].sentences[0] for name in ("reach", "confidence") if name in case.studies]
     if "compare" in case.studies:
-        details += _compared(case.plan, case.studies["compare"].sentences)
+        details += compared(case.plan, case.studies["compare"].sentences)
     if unrepeatable := case.plan.replay_warning:
         details.insert(0, unrepeatable)
     doubtful = [step.lower() for step, verdict in case.verdicts.items() if verdict.level == "doubtful"]
@@ -88,14 +83,30 @@ def finding_of(case: ReportContent) -> Finding:
     return Finding("doubtful" if doubtful or harmful or unrepeatable else "good", headline, details)
 
 
-def _compared(plan: Plan, sentences: list[str]) -> list[str]:
+def conditions_of(plan: Plan) -> str:
+    return (
+        NO_SCENARIO
+        if plan.scenario is None
+        else describe_conditions(plan.scenario, plan.settings, plan.electrode)
+    )
+
+
+def ending_of(plan: Plan, planned: Figures) -> str:
+    """Why the plan stops. Empty where the array is simply in."""
+    feeds_on = plan.advance_mm[-1] > (planned.advance_mm or 0) + 1e-6
+    if plan.forecast and not feeds_on and (planned.outcome == Outcome.INSERTED or not plan.electrode.support):
+        return _ENDINGS.get(Outcome(planned.outcome), planned.explanation)
+    return planned.explanation
+
+
+def compared(plan: Plan, sentences: list[str]) -> list[str]:
     """With its set-up, where that is not the plan's."""
     own = describe_conditions(plan.scenario or "none", plan.settings)
     other = [one for one in sentences[1:] if one.startswith(COMPARED_UNDER) and own not in one]
     return [" ".join([sentences[0], *other])]
 
 
-def _clearances(case: ReportContent) -> list[str]:
+def clearances(case: ReportContent) -> list[str]:
     if "reach" not in case.studies:
         return []
     _, *rows = case.studies["reach"].tables[0]

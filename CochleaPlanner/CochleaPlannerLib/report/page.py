@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -12,18 +13,28 @@ import numpy as np
 from CochleaCommonLib.files.access import PathLike, write_text
 from CochleaCommonLib.jobs.progress import Progress, silent
 
-from .blocks import Chart, Film, Report
+from .blocks import Chart, Charts, Film, Report, TableBlock
 
 _SHADES = ("#bfe6cf", "#f5f0c0", "#f8d9a8", "#e9b79a", "#c9c9c9")
+_MOST_COLUMNS = 6  # that a telephone shows
+_MAP_HZ, _OCTAVES_HZ = (30.0, 24_000.0), [125 * 2**octave for octave in range(8)]
 
 
 def write_report(
-    report: Report, pictures: Sequence[bytes] | None, path: PathLike, progress: Progress = silent
+    report: Report,
+    pictures: Sequence[bytes] | None,
+    path: PathLike,
+    progress: Progress = silent,
+    drawn: dict[Chart, bytes] | None = None,
 ) -> None:
-    """`pictures` are JPEGs of `report.shots()`, or None if they could not be rendered."""
+    """`pictures` are JPEGs of `report.shots()`, or None if they could not be rendered.
+
+    `drawn` is from `draw_charts`, for a caller who had the time while the pictures were made.
+    """
     import jinja2  # here and matplotlib below, since Slicer may lack them until a report is asked for
 
     progress(0.0, "Writing the report")
+    charts = draw_charts(report) if drawn is None else drawn
     by_shot = dict(zip(report.shots(), pictures, strict=True)) if pictures is not None else {}
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -39,10 +50,30 @@ def write_report(
         kind=lambda block: type(block).__name__,
         picture=lambda shot: data_address("image/jpeg", by_shot[shot]),
         png=lambda content: data_address("image/png", content),
-        drawing=lambda chart, alone: data_address("image/svg+xml", _draw(chart, alone)),
+        drawing=lambda chart: data_address("image/svg+xml", charts[chart]),
+        parts_of=_parts_of,
+        along=_along,
+        octaves_hz=_OCTAVES_HZ,
     )
     write_text(path, page)
     progress(1.0, "Writing the report")
+
+
+def draw_charts(report: Report) -> dict[Chart, bytes]:
+    rows = [block.charts for one in report.sections for block in one.blocks if isinstance(block, Charts)]
+    return {chart: _draw(chart, len(row) == 1) for row in rows for chart in row}
+
+
+def _parts_of(table: TableBlock) -> list[list[int]]:
+    count = len(table.header or next(iter(table.rows), ()))
+    if count <= _MOST_COLUMNS:
+        return [list(range(count))]
+    parts = np.array_split(np.arange(1, count), math.ceil((count - 1) / (_MOST_COLUMNS - 2)))
+    return [[0, *part.tolist()] for part in parts]
+
+
+def _along(hz: float) -> str:
+    return f"{100 * np.interp(np.log(hz), np.log(_MAP_HZ), [0, 1]):.2f}%"
 
 
 def data_address(media_type: str, content: bytes) -> str:
@@ -78,12 +109,15 @@ def _film_data(film: Film) -> dict[str, Any]:
 
 
 def _draw(chart: Chart, alone: bool) -> bytes:
+    import matplotlib
     from matplotlib.figure import Figure
 
-    figure = Figure(
-        figsize=(6.4, 4.8 if chart.shading else 3.4) if alone else (3.6, 2.7), layout="constrained"
+    # A small chart has fixed margins, since fitting them takes as long as drawing it twice.
+    size = (6.4, 4.8 if chart.shading else 3.4) if alone else (3.6, 2.7)
+    figure = Figure(figsize=size, layout="constrained" if alone else None)
+    axes = figure.subplots(
+        gridspec_kw={} if alone else {"left": 0.2, "bottom": 0.18, "right": 0.96, "top": 0.96}
     )
-    axes = figure.subplots()
     if (shading := chart.shading) is not None:
         x, y, z, levels = (shading[key] for key in ("x", "y", "z", "levels"))
         bands = axes.tricontourf(x, y, np.add(z, 1e-6), levels, colors=_SHADES, extend="max")
@@ -116,5 +150,6 @@ def _draw(chart: Chart, alone: bool) -> bytes:
     for label in axes.legend(frameon=False, fontsize="small", **beside).get_texts():
         label.set_parse_math(False)
     drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", metadata={"Date": None})
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # as text, which is quicker than as outlines
+        figure.savefig(drawing, format="svg", metadata={"Date": None})
     return drawing.getvalue()

@@ -6,30 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from CochleaCommonLib.geometry.meshes import to_mesh
 from CochleaCommonLib.labels import label_of
 from CochleaCommonLib.parameters import parameters_of
-from CochleaCommonLib.pictures import Shape, Shot
 from InsertionSimLib.files.electrode_file import MARKETED
 from InsertionSimLib.mechanics.directions import yaw_pitch_of
 from InsertionSimLib.mechanics.figures import comparison_rows
 from InsertionSimLib.mechanics.resolution import support_of
 from InsertionSimLib.studies.summaries import NOT_ENDORSED, Summary
-from LumenFitLib.spiral_fit import fit_spiral
 
 from ..anatomy.measurements import Anatomy
-from ..anatomy.planes import Plane, cochlear_planes, diameter_sheets
 from .after_operation import after_operation
-from .blocks import Block, Bullets, Chapter, Chart, Charts, Line, Paragraph, Report, TableBlock, Views
+from .answer import answer_rows
+from .blocks import Block, Bullets, Chapter, Chart, Charts, Line, Paragraph, Report, TableBlock
 from .content import ReportContent
 from .film import film_of
 from .finding import finding_of
-from .marks import marks_of
+from .hearing import frequency_map
+from .views import anatomy_views, compared_views, final_shot, insertion_views, planes_of
 
-_SCALA_COLOR, _LUMEN_COLOR, _INK = (1.0, 0.85, 0.2), (0.55, 0.75, 0.95), (0.2, 0.25, 0.3)
+_PLAIN_STUDIES = ("tolerances", "contacts", "reach")  # the rest are for engineers
+_PLAIN_COLUMNS = (
+    "Array",
+    "If fed to the end",
+    "Fully in",
+    "Apical contact",
+    "Contacts outside",
+    "Peak force",
+)
+_INK = (0.2, 0.25, 0.3)
 _BAND_COLORS = ((0.6, 0.78, 0.9), (0.0, 0.45, 0.7), (0.55, 0.55, 0.55))
-_MOST_MARKS = 3  # that get a view of their own
-_TO_SCALA_MM = 0.4  # from the duct's middle toward the base
 _LIMITS = (
     "The wall is rigid and smooth: the model has no basilar membrane to tear, and does not predict trauma.",
     "The array is an elastic rod with one friction coefficient. "
@@ -48,37 +53,61 @@ _PULLED_IN = (
 
 
 def report_of(case: ReportContent) -> Report:
-    film = film_of(case, _planes(case)[0]) if case.has_finding else None
-    sections = [
+    film = film_of(case, planes_of(case)[0]) if case.has_finding else None
+    finding, answer = finding_of(case), answer_rows(case)
+    studies = case.studies if case.has_finding else {}
+    for_surgeons = [
         Chapter("After the operation", list(after_operation(case))),
+        Chapter(
+            studies["compare"].title if "compare" in studies else "The array, by frequency",
+            list(_arrays(case)),
+        ),
+        Chapter("Anatomy", [*anatomy_views(case), *_sizes(case)]),
         Chapter("The insertion", [film] if film else []),
+        *(
+            Chapter(s.title, list(_study(_once(name, case))))
+            for name, s in studies.items()
+            if name in _PLAIN_STUDIES
+        ),
+        Chapter("Warnings and limits", list(_warnings(case))),
+    ]
+    for_engineers = [
+        Chapter("The finding in detail", [Bullets(finding.details)] if answer else []),
         Chapter("Measurements", list(_measurements(case))),
-        Chapter("Anatomy", list(_anatomy_views(case))),
         Chapter(f"Planned against {case.label('constant').lower()} insertion", list(_insertion(case))),
         *(
             Chapter(
-                s.title, list(_study(_once(name, case), _compared_views(case) if name == "compare" else []))
+                f"{s.title}, in full" if name == "compare" else s.title, list(_study(s, name != "compare"))
             )
-            for name, s in case.studies.items()
-            if case.has_finding
+            for name, s in studies.items()
+            if name not in _PLAIN_STUDIES
         ),
-        Chapter("Warnings and limits", list(_warnings(case))),
         Chapter("Parameters", list(_parameters(case))),
     ]
-    return Report(finding_of(case), [section for section in sections if section.blocks])
+    chapters = [*for_surgeons, *(dataclasses.replace(one, for_engineers=True) for one in for_engineers)]
+    picture = (final_shot(case), "The array at the end of the plan, seen from the apex.") if answer else None
+    return Report(finding, [one for one in chapters if one.blocks], case.case_label, answer, picture)
 
 
 def measurement_rows(anatomy: Anatomy) -> list[list[str]]:
-    """Name, value and meaning. What the surface does not show is left out."""
+    """Name, value and meaning, with one A and one B. What the surface does not show is left out."""
     start = (
         "the wall by the round window" if anatomy.a_mm == anatomy.a_lateral_wall_mm else "the round window"
     )
-    rows = (
+    wall = (
+        "bony wall, as clinicians measure it"
+        if anatomy.a_clinical_mm
+        else "scala's wall, which lies within the bony one"
+    )
+    return _known(
         ("Side", anatomy.side, "{}", "From the sense in which the cochlea winds"),
-        ("A", anatomy.a_mm, "{:.1f} mm", f"Basal diameter, from {start} through the modiolus"),
-        ("B", anatomy.b_mm, "{:.1f} mm", "Basal width, at right angles to A"),
-        ("Clinical A", anatomy.a_clinical_mm, "{:.1f} mm", "To the bony wall, as clinicians measure it"),
-        ("Clinical B", anatomy.b_clinical_mm, "{:.1f} mm", "From bony wall to bony wall"),
+        (
+            "A",
+            anatomy.a_clinical_mm or anatomy.a_mm,
+            "{:.1f} mm",
+            f"Basal diameter, from {start} to the {wall}",
+        ),
+        ("B", anatomy.b_clinical_mm or anatomy.b_mm, "{:.1f} mm", "Basal width, at right angles to A"),
         ("Height", anatomy.height_mm, "{:.1f} mm", "Of the scala tympani, along the modiolar axis"),
         ("Angular length", anatomy.angular_length_deg, "{:.0f}°", "About that axis, from the round window"),
         (
@@ -90,24 +119,65 @@ def measurement_rows(anatomy: Anatomy) -> list[list[str]]:
         ("Centerline length", anatomy.centerline_length_mm, "{:.1f} mm", "Along the middle of the scala"),
         ("Volume", anatomy.volume_mm3, "{:.1f} mm³", "Of the scala tympani"),
     )
+
+
+def _known(*rows: tuple[str, object, str, str]) -> list[list[str]]:
     return [[name, form.format(value), meaning] for name, value, form, meaning in rows if value is not None]
 
 
+def _is_measured(case: ReportContent) -> bool:
+    return case.rejected in ([], ["Lumen fit"])
+
+
+def _sizes(case: ReportContent) -> Iterator[Block]:
+    if case.anatomy is not None and _is_measured(case):
+        yield TableBlock(measurement_rows(case.anatomy))
+
+
+def _arrays(case: ReportContent) -> Iterator[Block]:
+    summary = case.studies.get("compare") if case.has_finding else None
+    if (by_frequency := frequency_map(case)) is not None:
+        yield by_frequency
+    if summary is not None:
+        for header, *rows in summary.tables[:1]:
+            kept = [index for index, title in enumerate(header) if title in _PLAIN_COLUMNS]
+            yield TableBlock([[row[k] for k in kept] for row in rows], [header[k] for k in kept])
+        yield Bullets(summary.sentences)
+        yield from compared_views(case)
+
+
 def _measurements(case: ReportContent) -> Iterator[Block]:
-    if case.anatomy is None or case.rejected not in ([], ["Lumen fit"]):
+    if case.anatomy is None or not _is_measured(case):
         return
-    rows = measurement_rows(case.anatomy)
-    if case.fit_error is not None:
-        rows.append(
-            [
+    anatomy, fit = case.anatomy, case.fit_error
+    yield TableBlock(
+        _known(
+            (
+                "The scala's diameter",
+                anatomy.a_clinical_mm and anatomy.a_mm,
+                "{:.1f} mm",
+                "As A, but to the scala's own wall",
+            ),
+            (
+                "The scala's width",
+                anatomy.b_clinical_mm and anatomy.b_mm,
+                "{:.1f} mm",
+                "As B, but to that wall",
+            ),
+            (
                 "Fit error",
-                f"{case.fit_error.mean_up_to():.3f} mm",
+                fit and fit.mean_up_to(),
+                "{:.3f} mm",
                 "Mean distance of the simulated wall from the scala's",
-            ]
+            ),
+            (
+                "At the inner wall",
+                fit and fit.inner_mean_mm,
+                "{:.3f} mm",
+                "The same, where a pre-curved array rests",
+            ),
         )
-        if (inner := case.fit_error.inner_mean_mm) is not None:
-            rows.append(["At the inner wall", f"{inner:.3f} mm", "The same, where a pre-curved array rests"])
-    yield TableBlock(rows)
+    )
     charts = []
     if sections := case.anatomy.sections:
         angle, width, height = np.array([(s.angle_deg, s.width_mm, s.height_mm) for s in sections]).T
@@ -123,56 +193,13 @@ def _measurements(case: ReportContent) -> Iterator[Block]:
         yield Charts(charts)
 
 
-def _planes(case: ReportContent) -> tuple[Plane, ...]:
-    if case.centerline_mm is not None:
-        return cochlear_planes(case.centerline_mm, case.spiral)
-    if case.duct_mm is not None:  # of a scala that is closed, and so was not traced
-        return cochlear_planes(case.duct_mm, fit_spiral(case.duct_mm, case.duct_mm[0]))
-    return () if case.surface is None else cochlear_planes(to_mesh(case.surface).points, None)
-
-
-def _anatomy_views(case: ReportContent) -> Iterator[Block]:
-    if not (planes := _planes(case)):
-        return
-    shapes, key = [], []
-    if case.wall is not None and not case.has_image:  # on a CT, it would only blur the scala's outline
-        shapes.append(Shape(case.wall, _LUMEN_COLOR))
-        key.append("light blue: the simulated wall")
-    if case.surface is not None:
-        shapes.append(Shape(case.surface, _SCALA_COLOR))
-        key.append("yellow: the scala tympani")
-    if case.has_finding and (array := case.insertions["planned"].array) is not None:
-        shapes.append(dataclasses.replace(array, color=(1.0, 0.25, 0.25)))
-        key.append("red: the array at the end of the plan")
-    if marks := marks_of(case):
-        shapes += [mark.sleeve for mark in marks]
-        key.append("magenta: where the findings lie")
-    zoom = 1.0 if case.has_image else 0.85
-    shots = [
-        (Shot(p.centre_mm, p.right, p.up, zoom * p.width_mm, tuple(shapes), is_slice=True), p.title)
-        for p in planes
-    ]
-    if case.anatomy is not None and case.anatomy.clinical_ends_mm:
-        lines = Shape(diameter_sheets(np.array(case.anatomy.clinical_ends_mm)), (0.0, 0.65, 0.85))
-        shots[0] = (dataclasses.replace(shots[0][0], shapes=(*shapes, lines)), shots[0][1])
-        key.append("blue lines: the clinical A, from the round window, and B")
-    for mark in marks[:_MOST_MARKS]:  # parallel to the basal turn, and through the finding
-        normal = np.cross(planes[0].right, planes[0].up)
-        centre = planes[0].centre_mm + normal * (
-            (mark.middle_mm - planes[0].centre_mm) @ normal - _TO_SCALA_MM
-        )
-        shots.append((dataclasses.replace(shots[0][0], centre_mm=centre, shapes=(mark.sleeve,)), mark.title))
-    scale = f"Each view is {zoom * planes[0].width_mm:.0f} mm wide."
-    yield Views(shots, f"{case.source} {scale} Outlines in {'; '.join(key)}.")
-
-
 def _insertion(case: ReportContent) -> Iterator[Block]:
     if not case.has_finding or case.plan is None or case.lumen is None:
         return
     yield Paragraph(f"{case.contrast} Both are at the nominal conditions, up to where the tip stops.")
     header = ["", *map(case.label, case.insertions)]
     yield TableBlock(comparison_rows(*(shown.figures for shown in case.insertions.values())), header)
-    yield _insertion_views(case)
+    yield insertion_views(case)
 
     def chart(column: str, label: str) -> Chart:
         lines = [
@@ -233,54 +260,6 @@ def _insertion(case: ReportContent) -> Iterator[Block]:
     )
 
 
-def _insertion_views(case: ReportContent) -> Views:
-    basal, wall = _planes(case)[0], Shape(case.wall, _LUMEN_COLOR, 0.25)
-    entrance = case.centerline_mm[0] if case.centerline_mm is not None else basal.centre_mm
-    centre, width = 0.7 * basal.centre_mm + 0.3 * entrance, 1.25 * basal.width_mm
-    shots = []
-    for kind, shown in case.insertions.items():
-        if shown.array is not None and shown.forces is not None:
-            shot = Shot(
-                centre,
-                basal.right,
-                basal.up,
-                width,
-                (wall, shown.array, shown.forces, *filter(None, [shown.contacts])),
-            )
-            shots.append((shot, f"{case.label(kind)}: {shown.figures.depth}"))
-    planned, caption = (
-        case.insertions["planned"],
-        "Red arrows are the forces of the array on the wall, each insertion on its own scale.",
-    )
-    if planned.array is not None and planned.load is not None and planned.load.heat is not None:
-        axis = np.cross(basal.right, basal.up)
-        # From above the first quarter turn, whose outer wall takes the load.
-        sense = -1 if case.spiral is not None and case.spiral.side == "right" else 1
-        shapes = (wall, planned.array, planned.load, *([case.goid] if case.goid else []))
-        shots.append(
-            (
-                Shot(centre, sense * basal.right, 0.6 * sense * basal.up + 0.8 * axis, width, shapes),
-                "Wall load" if case.is_curled else "Wall load and the GOID",
-            )
-        )
-        caption += f" Wall load rises from pale blue to dark red at {planned.load.heat[1]:.2f} mN/mm."
-        caption += f" The pink arrow is {'the direction of the tool' if case.is_curled else 'the GOID'}."
-    return Views(shots, caption)
-
-
-def _compared_views(case: ReportContent) -> list[Block]:
-    basal, wall = _planes(case)[0], Shape(case.wall, _LUMEN_COLOR, 0.25)
-    shots = [
-        (Shot(basal.centre_mm, basal.right, basal.up, 0.9 * basal.width_mm, (wall, *shapes)), caption)
-        for caption, shapes in case.compared.items()
-    ]
-    return (
-        [Views(shots, "Each array at the end of its plan, seen from the apex, with its contacts in gold.")]
-        if shots
-        else []
-    )
-
-
 def _once(study: str, case: ReportContent) -> Summary:
     """The structures need no chart of their own where the map of directions shows them."""
     summary = case.studies[study]
@@ -291,9 +270,9 @@ def _once(study: str, case: ReportContent) -> Summary:
     )
 
 
-def _study(summary: Summary, views: list[Block]) -> Iterator[Block]:
-    yield Bullets(summary.sentences)
-    yield from views
+def _study(summary: Summary, with_sentences: bool = True) -> Iterator[Block]:
+    if with_sentences:
+        yield Bullets(summary.sentences)
     for index, (header, *rows) in enumerate(summary.tables):
         yield TableBlock(rows, header, folded_as=header[0] if index else "")
     if summary.curves:

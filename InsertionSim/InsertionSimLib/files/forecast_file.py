@@ -57,7 +57,9 @@ def headline_of(plan: Plan) -> str | None:
     force = f"the force peaks at about {peak:.{0 if peak >= 10 else 1}f} mN"
     if (chance := forecast.full_insertion_chance) is None:
         return f"{depth} The modelled lumen ends before it is fully in; up to there, {force}."
-    return f"{depth} The chance that it goes fully in is {_share(chance, forecast)}, and {force}."
+    return (
+        f"{depth} The chance that it goes fully in is {chance_text(chance, forecast.replays)}, and {force}."
+    )
 
 
 def _leads_with_success(plan: Plan, forecast: Forecast) -> bool:
@@ -68,13 +70,13 @@ def _leads_with_success(plan: Plan, forecast: Forecast) -> bool:
 
 def _success(forecast: Forecast) -> str:
     goal = "" if forecast.expected_angle_deg is None else f" and passes {forecast.success_deg:g}°"
-    chance = _share(forecast.success_chance, forecast)
+    chance = chance_text(forecast.success_chance, forecast.replays)
     return f"The chance that it is fed to the plan's end{goal} is {chance}."
 
 
-def _share(chance: float, forecast: Forecast) -> str:
+def chance_text(chance: float, replays: int) -> str:
     """No number of replays shows that something is certain."""
-    least = min(0.05 ** (1 / forecast.replays), 0.99)  # the 95% bound, if all succeed
+    least = min(0.05 ** (1 / replays), 0.99)  # the 95% bound, if all succeed
     return f"{chance:.0%}" if chance < 0.995 else f"over {least:.0%}"
 
 

@@ -1,4 +1,4 @@
-"""A pre-curved array's plan, in a surgeon's words."""
+"""How far a plan feeds, and a pre-curved array's technique, in a surgeon's words."""
 
 from ..mechanics.electrode import Electrode
 from ..mechanics.resolution import support_of
@@ -22,6 +22,11 @@ def describe_technique(plan: Plan) -> str:
         f"{turn if round(roll) else 'the modiolus'}. Feed the array to {_place(array, deepest)} and withdraw "
         f"the {support.kind}{back}."
     )
+
+
+def describe_feed(plan: Plan) -> str:
+    """Of a straight array."""
+    return f"Feed the array to {_place(plan.electrode, plan.advance_mm[-1]).replace('first ', '')}, and stop."
 
 
 def _place(array: Electrode, feed_mm: float) -> str:

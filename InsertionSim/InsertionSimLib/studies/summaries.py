@@ -14,7 +14,7 @@ from ..files.calibration_files import describe_calibration
 from ..files.comparison_files import describe_set_up, describe_suited
 from ..files.confidence_files import confidence_lines
 from ..files.electrode_file import MARKETED
-from ..files.forecast_file import describe_tolerance
+from ..files.forecast_file import chance_text, describe_tolerance
 from ..files.reachability_files import describe_reachability
 from ..mechanics.directions import basal_angles, ring_around, yaw_pitch_of
 from ..mechanics.figures import OUTCOME_WORDS, other_name
@@ -46,6 +46,7 @@ class Summary:
     axes: Sequence[str] = ()  # the titles of x and y
     curves: list[dict[str, Any]] = field(default_factory=list)  # label, x, y, color, dots
     shading: dict[str, Any] | None = None  # under the curves in a report: label, x, y, z, levels
+    places: list[dict[str, Any]] = field(default_factory=list)  # of arrays: name, tip_deg, contacts_deg
 
 
 def of_comparison(results: Sequence[ArrayResult]) -> Summary:
@@ -57,8 +58,12 @@ def of_comparison(results: Sequence[ArrayResult]) -> Summary:
     def text(value: float | None, form: str) -> str:
         return "–" if value is None else form.format(value)
 
+    def chance(result: ArrayResult) -> str:
+        if result.full_insertion_chance is None or result.replays is None:
+            return text(result.full_insertion_chance, "{:.0%}")
+        return chance_text(result.full_insertion_chance, result.replays)
+
     columns = {
-        "Fully in": ("full_insertion_chance", "{:.0%}"),
         "Apical contact": ("apical_contact_deg", "{:.0f}°"),
         "Contacts outside": ("contacts_outside", "{}"),
         "By formula": ("formula_angle_deg", "{:.0f}°"),
@@ -72,9 +77,14 @@ def of_comparison(results: Sequence[ArrayResult]) -> Summary:
         "To the modiolus": ("modiolar_distance_mm", "{:.2f} mm"),
         "Wrapping": ("wrapping_factor", "{:.2f}"),
     }
-    table = [["Array", "If fed to the end", *columns]]
+    table = [["Array", "If fed to the end", "Fully in", *columns]]
     table += [
-        [r.electrode, words[r.outcome], *(text(getattr(r, name), form) for name, form in columns.values())]
+        [
+            r.electrode,
+            words[r.outcome],
+            chance(r),
+            *(text(getattr(r, name), form) for name, form in columns.values()),
+        ]
         for r in results
     ]
     placed = [r for r in results if any(contact.angle_deg is not None for contact in r.contacts)]
@@ -101,7 +111,17 @@ def of_comparison(results: Sequence[ArrayResult]) -> Summary:
         *([NOT_ENDORSED] if any(result.electrode in MARKETED for result in results) else []),
     ]
     loads = {r.electrode: r.resting.membrane_loads for r in results if r.resting}
-    return Summary("Arrays compared", sentences, [table, contacts] if placed else [table], *_by_angle(loads))
+    places = [
+        {"name": r.electrode, "tip_deg": r.angle_deg, "contacts_deg": _angles_inside(r.contacts)}
+        for r in results
+        if r.angle_deg is not None
+    ]
+    tables = [table, contacts] if placed else [table]
+    return Summary("Arrays compared", sentences, tables, *_by_angle(loads), places=places)
+
+
+def _angles_inside(contacts: Sequence[Contact]) -> list[float]:
+    return [round(contact.angle_deg, 1) for contact in contacts if contact.angle_deg is not None]
 
 
 def of_membrane(lumen: Lumen, planning: Planning) -> Summary | None:
@@ -160,7 +180,8 @@ def of_contacts(contacts: Sequence[Contact]) -> Summary | None:
     )
     tables = [[header, *rows], [["Each contact's distance to the modiolus", "From its surface"], *distances]]
     axes = ("Angle (°)", "Distance to the modiolus (mm)")
-    return Summary("Contacts", [sentence], tables, axes, [_curve("Contacts", angles, gaps, _BLUE)])
+    curves, places = [_curve("Contacts", angles, gaps, _BLUE)], [{"contacts_deg": _angles_inside(contacts)}]
+    return Summary("Contacts", [sentence], tables, axes, curves, places=places)
 
 
 def _contact_cells(contact: Contact) -> list[str]:
