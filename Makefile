@@ -25,13 +25,15 @@ lint: setup
 
 # Compiled before the tests, with the Python sources, so that each of their processes does not do it.
 solver: setup
-	$(BIN)/python -m compileall -q $(wildcard */*Lib)
+	$(BIN)/python -m compileall -q $(wildcard */*Lib) Testing/support Testing/qt_host
 	$(BIN)/python -c 'from InsertionSimLib.mechanics.solver import compile_solver; compile_solver(lambda _, text: print(text))'
 
-# Three workers suit two cores, since the robot's tests mostly wait on real clocks.
+# Three workers suit two cores, since the robot's tests mostly wait on real clocks. The pad keeps freed arrays'
+# memory in the process, since getting it back from the system costs a fifth of the time in a virtual machine.
 test: setup
 	$(MAKE) --no-print-directory -j2 lint solver
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=1 MALLOC_TOP_PAD_=268435456 \
+		$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 # These need COCHLEAPLANNER_TEST_DATA; see Docs/development.md.
 bench: setup

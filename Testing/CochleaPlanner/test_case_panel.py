@@ -31,6 +31,7 @@ from qt_host import a_slicer_app  # noqa: F401
 from qt_host.pythonqt import unwrap
 from support.scenes import MOTION, a_scene, put_under, reopen  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 BRIEF = {"starts": 1, "objective": "steered", "replays": 4}
 
 

@@ -8,6 +8,7 @@ from InsertionSimLib.files.plan_file import read_plan
 from support.scenes import a_scene  # noqa: F401
 from tools.cmake_lists import ROOT
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 PAGE = (ROOT / "Docs" / "console.md").read_text(encoding="utf-8")
 
 

@@ -28,9 +28,11 @@ from InsertionSimLib import (
 from LumenFitLib import LumenFitLogic, read_lumen
 from support.scenes import a_scene, ball  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 KEYWORDS = {"generations": 0, "replays": 2, "starts": 1, "step_mm": 0.5, "elements": 30, "advance_mm": 12}
 QUICK = ["--step", 0.5, "--elements", 30, "--advance", 12]
 FLAGS = ["--scenario", "surgery", "--generations", 0, "--replays", 2, "--starts", 1, *QUICK]
+STEERED = [*FLAGS, "--objective", "steered"]  # where any plan will do
 
 
 def command(*words):
@@ -98,7 +100,7 @@ def test_a_calibration_keeps_the_array_the_logs_speed_and_the_way_in(the_run):
 def test_a_scenario_of_ones_own_says_that_it_enters_by_the_cut_end(tmp_path, capfd):
     (own := tmp_path / "own.json").write_text('{"friction": 0.2, "electrode": "flex20", "guide_gap_mm": 1}')
     assert command("mean", "--side", "left", "--scenario", own, "--out", tmp_path) == 0
-    assert command("plan", tmp_path / "lumen.json", *FLAGS[2:], "--scenario", own, "--out", tmp_path) == 0
+    assert command("plan", tmp_path / "lumen.json", *STEERED[2:], "--scenario", own, "--out", tmp_path) == 0
     assert "Warning: This lumen has no opening" in capfd.readouterr().out
     assert any("cut end" in warning for warning in read_plan(tmp_path / "plan.json").warnings)
 
@@ -134,7 +136,7 @@ def test_without_its_manifest_every_file_of_a_folder_is_still_known(a_case, tmp_
 
 
 def test_a_new_plan_tells_what_it_drops_and_the_report_shows_it(a_case, capfd, a_scene):
-    plan = ["plan", a_case / "lumen.json", *FLAGS, "--friction", 0.05, "--out", a_case]
+    plan = ["plan", a_case / "lumen.json", *STEERED, "--friction", 0.05, "--out", a_case]
     assert command(*plan) == 0
     assert "Warning: Structures to avoid: the earlier plan kept clear of 1" in capfd.readouterr().out
     assert not (a_case / "report.html").exists()

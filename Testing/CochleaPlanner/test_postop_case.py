@@ -26,6 +26,7 @@ from qt_host import a_slicer_app  # noqa: F401
 from support.quick import STEERED_FLAGS
 from support.scenes import a_scene, reopen  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 BRIEF = ["--scenario", "surgery", "--electrode", "flex20", "--starts", "1", *STEERED_FLAGS]
 
 

@@ -33,6 +33,7 @@ from qt_host import a_slicer_app  # noqa: F401
 from support.quick import STEERED_FLAGS
 from support.scenes import a_scene, ball, folder_of, node_ids  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 FIT_FILES = {"lumen.json", "lumen.stl", "centerline.mrk.json", "anatomy.json"}
 PLAN_FILES = {"plan.json", "trace.csv", "summary.json"}
 QUICK = ["--starts", "2", "--friction", "0.2", *STEERED_FLAGS]

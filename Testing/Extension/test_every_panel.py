@@ -11,6 +11,7 @@ from qt_host import a_slicer_app, widgets  # noqa: F401
 from qt_host.pythonqt import unwrap, wrap
 from tools.cmake_lists import MODULES, ROOT
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 PANELS = MODULES[1:]
 CONTROLS = (QtWidgets.QAbstractButton, QtWidgets.QComboBox, QtWidgets.QAbstractSpinBox, QtWidgets.QLineEdit)
 CONTROLS += (widgets.qMRMLNodeComboBox, widgets.ctkSliderWidget, QtWidgets.QSlider)

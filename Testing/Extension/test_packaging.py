@@ -2,13 +2,18 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 from uv import find_uv_bin
+
+from InsertionSimLib.mechanics.kernels import feeding
+from InsertionSimLib.mechanics.solver import compile_solver
 
 ROOT = Path(__file__).parents[2]
 
@@ -37,9 +42,19 @@ def a_wheel_install(tmp_path_factory):
     return folder / "venv", installed(folder / "venv", *folder.glob("*.whl"))
 
 
+def lend_compiled_solver(packages, cache):
+    """numba keeps its code by the source's place, and takes it only if the source is the same."""
+    compile_solver()
+    compiled, source = Path(feeding.follow.load().stats.cache_path), Path(feeding.__file__)
+    place = UserProvidedCacheLocator.get_suitable_cache_subpath(packages.joinpath(*source.parts[-4:]))
+    shutil.copytree(compiled, cache / compiled.parent.name / place)
+
+
 def test_the_wheel_runs_the_demo_outside_the_checkout(a_wheel_install, tmp_path):
-    venv, _ = a_wheel_install
+    venv, packages = a_wheel_install
+    lend_compiled_solver(packages, tmp_path / "cache")
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    environment["COCHLEAPLANNER_CACHE"] = str(tmp_path / "cache")
     subprocess.run([venv / "bin/cochleaplanner", "demo"], cwd=tmp_path, env=environment, check=True)
     assert json.loads((tmp_path / "demo-output/anatomy.json").read_text())["side"] == "right"
     summary = json.loads((tmp_path / "demo-output/summary.json").read_text())

@@ -12,6 +12,7 @@ from LumenFitLib.mrml.generated import hook_lumen
 from qt_host import a_slicer_app  # noqa: F401
 from support.scenes import MOTION, ball, put_under, reopen
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 QUICK = {"advance_mm": 12.0, "elements": 24, "step_mm": 0.1, "friction": 0.3}
 BRIEF = {"starts": 1, "objective": "steered", "replays": 2}
 

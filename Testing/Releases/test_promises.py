@@ -14,7 +14,10 @@ from qt_host import a_slicer_app  # noqa: F401
 from support import interface
 from support.scenes import a_scene  # noqa: F401
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*the old name keeps working")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*the old name keeps working"),
+    pytest.mark.usefixtures("cheap_cases"),
+]
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("*/flags.json")), ids=lambda path: path.parent.name)

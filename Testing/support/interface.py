@@ -93,8 +93,8 @@ def keys_of(path):
 
 def outputs_of_commands(case, scratch):
     """By command: the keys of each file that it writes from a stored case's lumen and plan."""
-    lumen, plan, quick = case / "lumen.json", case / "plan.json", ["--step", "0.25", "--elements", "25"]
-    planning = [*quick, "--starts", "2", "--friction", "0.2", *UNBENT_FLAGS]
+    lumen, plan, quick = case / "lumen.json", case / "plan.json", ["--step", "0.5", "--elements", "25"]
+    planning = [*quick, "--starts", "2", "--friction", "0.2", "--advance", "14", *UNBENT_FLAGS]
     (scratch / "cases.csv").write_text(f"input\n{lumen}\n", encoding="utf-8")
     write_surface(ball((40, 40, 40), 1.0), scratch / "nerve.stl")
     calls = {
