@@ -12,9 +12,11 @@ _COLD = {"test_jobs", "test_package_install", "test_in_the_application"}
 
 # The longest files start first, so that no worker is left alone with one at the end.
 _LONGEST = (
-    *("packaging", "segmentation", "robot_panel", "batch", "stream_command", "case_panel", "robot_bridges"),
-    *("postop_case", "postop", "one_pipeline", "whole_case", "verdicts", "every_panel", "robot_hazards"),
-    *("robot_surgery", "robot_feeders", "console_recipes", "promises"),
+    *("segmentation", "robot_panel", "no_click", "postop", "anatomy_routes", "robot_surgery"),
+    *("stream_command", "abnormal_ears", "postop_pictures", "batch", "one_pipeline", "postop_case"),
+    *("robot_bridges", "packaging"),
+    *("verdicts", "every_panel", "case_panel", "segment_command", "labyrinth", "promises", "surface_defects"),
+    *("closed_scala", "whole_case", "dependable_plans", "reachability", "scala", "pre_curved"),
 )
 
 
