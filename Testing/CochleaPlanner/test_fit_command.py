@@ -46,7 +46,8 @@ def test_fit_writes_its_files_from_metres_in_ras(tmp_path, capsys):
 def test_a_wrong_surface_is_named_and_nothing_is_written(tmp_path, capsys):
     write_surface(to_polydata(straightened(2.0)), tmp_path / "lump.stl")
     assert main(["fit", str(tmp_path / "lump.stl"), "--out", str(tmp_path / "out")]) == 2
-    assert "lump.stl: The surface is not a long tube" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "lump.stl: The surface is 2 mm across" in said and "The surface is not a long tube" in said
     assert not (tmp_path / "out").exists()
 
 
