@@ -10,6 +10,8 @@ from CochleaCommonLib.mrml import ears, provenance
 from CochleaCommonLib.mrml.host import current_scene
 from CochleaCommonLib.mrml.observers import Observers, marked_nodes
 
+from .playback import keep_drawing
+
 
 class BrowserFollower:
     """Calls `moved(browser, has_started, has_ended)` when one of ours changes its frame, starts or stops."""
@@ -27,6 +29,7 @@ class BrowserFollower:
         self._seen = {browser: _position(browser) for browser in browsers}
         self._browser_observers.keep(browsers)
         self._scene_observers.keep([current_scene()])
+        keep_drawing()
 
     @contextmanager
     def muted(self) -> Iterator[None]:

@@ -1,19 +1,27 @@
-"""An insertion as nodes: a table of its trace, and sequences that Slicer can play without this extension."""
+"""An insertion as nodes: a table of its trace, and sequences to play.
+
+The array's sequence has every frame. Those of the other parts have only the deepest, and Slicer empties their
+models at any other. They are then drawn here, so that without this extension they vanish instead of lagging.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import slicer
+from vtkmodules.vtkCommonCore import vtkCollection
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from CochleaCommonLib.mrml import colors, ears, provenance, world
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
+from CochleaCommonLib.mrml.observers import Observers, marked_nodes
 from CochleaCommonLib.pictures import Color
 from LumenFitLib.lumen import Lumen
 
 from ..files.result_files import trace_columns
+from ..mechanics.resolution import support_of
 from ..mechanics.results import Insertion
-from .shapes import CONTACT_COLOR, LOAD_ARRAY, SUPPORT_COLOR, Frames
+from .frames import Frame, array_frames, has_record, top_load_mN_per_mm
+from .shapes import CONTACT_COLOR, LOAD_ARRAY, SUPPORT_COLOR
 
 _MOST_FRAMES = 50
 
@@ -38,6 +46,7 @@ _PARTS = {
     "support": "support",
 }
 _FORCE_COLOR = (0.75, 0.05, 0.15)
+_PART_ATTRIBUTE = "CochleaPlanner.Part"  # on a sequence whose missing frames are drawn here
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class InsertionNodes:
 
     def frame(self, proxy: slicer.vtkMRMLModelNode, advance_mm: float) -> vtkPolyData:
         """The vtkPolyData that `array`, `forces` or `load` has at this advance."""
-        return self.browser.GetSequenceNode(proxy).GetNthDataNode(self._nearest(advance_mm)).GetPolyData()
+        return _frame(self.browser, self.browser.GetSequenceNode(proxy), self._nearest(advance_mm))
 
     def _nearest(self, advance_mm: float) -> int:
         return int(np.argmin(np.abs(np.array(self.advances_mm()) - advance_mm)))
@@ -74,7 +83,44 @@ class InsertionNodes:
 def find(logic: ModuleLogic, kind: str) -> InsertionNodes | None:
     """None also if the user deleted a part of it."""
     parts = [logic.state.reference(f"{kind}.{part}") for part in ("table", "browser", *_PARTS)]
-    return InsertionNodes(*parts) if None not in parts[:-2] and InsertionNodes(*parts).advances_mm() else None
+    if None in parts[:-2] or not (nodes := InsertionNodes(*parts)).advances_mm():
+        return None
+    if nodes.load not in _drawn:  # as after a script has opened a scene
+        keep_drawing()
+    return nodes
+
+
+def keep_drawing() -> None:
+    """Start drawing the frames that are not stored, or take in new insertions."""
+    _drawn.clear()
+    for browser in marked_nodes("vtkMRMLSequenceBrowserNode", provenance.STEP_ATTRIBUTE):
+        browser.GetSynchronizedSequenceNodes(sequences := vtkCollection(), False)
+        _drawn.update(dict.fromkeys(filter(None, map(browser.GetProxyNode, sequences)), browser))
+    _observers.keep(_drawn)
+    for proxy in list(_drawn):
+        _draw(proxy)
+
+
+def _draw(proxy: slicer.vtkMRMLModelNode, event: str = "") -> None:
+    if proxy.GetMesh() is not None or (browser := _drawn.get(proxy)) is None:
+        return
+    sequence, index = browser.GetSequenceNode(proxy), browser.GetSelectedItemNumber()
+    if sequence and sequence.GetAttribute(_PART_ATTRIBUTE) and 0 <= index < browser.GetNumberOfItems():
+        _mark_like(proxy, browser)
+        proxy.SetAndObservePolyData(_frame(browser, sequence, index))
+
+
+def _frame(
+    browser: slicer.vtkMRMLSequenceBrowserNode, sequence: slicer.vtkMRMLSequenceNode, index: int
+) -> vtkPolyData:
+    if not (part := sequence.GetAttribute(_PART_ATTRIBUTE)):
+        return sequence.GetNthDataNode(index).GetPolyData()
+    first, own = (browser.GetMasterSequenceNode().GetNthDataNode(n).GetPolyData() for n in (0, index))
+    return getattr(Frame.of(first, own), part)() if has_record(own) else vtkPolyData()
+
+
+_drawn: dict[slicer.vtkMRMLModelNode, slicer.vtkMRMLSequenceBrowserNode] = {}
+_observers = Observers(lambda proxy: {proxy.MeshModifiedEvent: _draw})
 
 
 def remove(logic: ModuleLogic, kind: str) -> None:
@@ -90,11 +136,16 @@ def store(logic: ModuleLogic, kind: str, lumen: Lumen, insertion: Insertion) -> 
 
     browser = logic.output(f"{kind}.browser", "vtkMRMLSequenceBrowserNode", f"{title} insertion", step)
     browser.SetPlaybackLooped(False)
-    frames, end = Frames(lumen, insertion), max(insertion.useful_steps, 2) - 1
+    held_by, end = (
+        support_of(insertion.electrode, insertion.settings).kind,
+        max(insertion.useful_steps, 2) - 1,
+    )
     last = len(insertion.advance_mm) - 1
     end = min(end, last)
     rows = sorted({*range(end % (stride := last // _MOST_FRAMES + 1), last, stride), 0, end, last})
-    lacks = {"contacts": not insertion.electrode.contacts_mm, "support": frames.held_by.kind == "none"}
+    lacks = {"contacts": not insertion.electrode.contacts_mm, "support": held_by == "none"}
+    arrays = array_frames(lumen, insertion, rows)
+    deepest = Frame.of(arrays[0], arrays[rows.index(end)])
     with slicer.util.NodeModify(browser):
         browser.SetPlaybackActive(False)
         for part, name in _PARTS.items():
@@ -110,21 +161,26 @@ def store(logic: ModuleLogic, kind: str, lumen: Lumen, insertion: Insertion) -> 
             sequence = logic.output(
                 f"{kind}.{part}.frames", "vtkMRMLSequenceNode", f"{title} {name} frames", step
             )
-            _fill(sequence, proxy, {travel[row]: getattr(frames, part)(row) for row in rows})
+            if part == "array":
+                _fill(sequence, proxy, dict(zip(travel[rows], arrays, strict=True)))
+            else:
+                _fill(sequence, proxy, {travel[end]: getattr(deepest, part)()})
+                sequence.SetAttribute(_PART_ATTRIBUTE, part)
             if not browser.IsSynchronizedSequenceNode(sequence, True):
                 browser.AddSynchronizedSequenceNode(sequence)
             if browser.GetProxyNode(sequence) is not proxy:
                 browser.AddProxyNode(proxy, sequence, False)
+            browser.SetMissingItemMode(sequence, browser.MissingItemSetToDefault)
         browser.SetSelectedItemNumber(rows.index(end))
         browser.Modified()
     for part, is_outer in (
-        ("array", frames.held_by.kind == "stylet"),
-        ("support", frames.held_by.kind != "stylet"),
+        ("array", held_by == "stylet"),
+        ("support", held_by != "stylet"),
     ):
         if (model := logic.state.reference(f"{kind}.{part}")) is not None:
             model.GetDisplayNode().SetOpacity(0.5 if is_outer else 1.0)
     load = logic.state.reference(f"{kind}.load")
-    colors.color_by(logic, load, LOAD_ARRAY, frames.top_load_mN_per_mm, "Wall load (mN/mm)")
+    colors.color_by(logic, load, LOAD_ARRAY, top_load_mN_per_mm(arrays[0]), "Wall load (mN/mm)")
 
 
 def _remove_part(logic: ModuleLogic, role: str, browser: slicer.vtkMRMLSequenceBrowserNode) -> None:
@@ -144,9 +200,13 @@ def _fill(
         sequence.SetNumericIndexValueTolerance(1e-5)
         frame = slicer.vtkMRMLModelNode()
         frame.SetName("Frame")
-        # Playing copies a frame's attributes over the proxy's.
-        frame.SetAttribute(provenance.STEP_ATTRIBUTE, proxy.GetAttribute(provenance.STEP_ATTRIBUTE))
-        ears.mark(frame, ears.of(proxy))
+        _mark_like(frame, proxy)
         for advance, surface in surfaces.items():
             frame.SetAndObservePolyData(surface)
             sequence.SetDataNodeAtValue(frame, f"{advance:.4f}".rstrip("0").rstrip("."))
+
+
+def _mark_like(node: slicer.vtkMRMLNode, other: slicer.vtkMRMLNode) -> None:
+    """Playing copies a frame's attributes over the proxy's."""
+    node.SetAttribute(provenance.STEP_ATTRIBUTE, other.GetAttribute(provenance.STEP_ATTRIBUTE))
+    ears.mark(node, ears.of(other))

@@ -1,38 +1,28 @@
-"""Surfaces that show an insertion: the array, its forces on the wall, the wall's load, paths and arrows."""
+"""Surfaces that show an insertion: the array, its contacts, paths and arrows."""
 
 from collections.abc import Iterable
 
 import numpy as np
-from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkFiltersCore import vtkPolyDataNormals
 
-from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array, unit
 from CochleaCommonLib.geometry.meshes import (
     TUBE_SIDES,
     Mesh,
     filtered,
-    grid_triangles,
     to_mesh,
     to_polydata,
     tube,
 )
-from LumenFitLib.lumen import Lumen
 
 from ..mechanics.electrode import Electrode
 from ..mechanics.placement import at_contacts
-from ..mechanics.resolution import support_of
-from ..mechanics.results import Insertion
-from ..mechanics.support import covered_mm
 
 CONTACT_COLOR = (0.95, 0.75, 0.1)
 SUPPORT_COLOR = (0.35, 0.35, 0.38)
 LOAD_ARRAY = "wall_load_mN_per_mm"
 _BAND_MM, _BAND_BULGE = 0.4, 1.2  # of a drawn contact: its length, and its size over the array's
-_SUPPORT_POINTS, _TUBE_BULGE = 32, 1.4  # a guide tube has no diameter of its own
-_LOAD_SPREAD_MM = 0.3  # for display only: the solver's contacts are points
-_FAINTEST = 0.03  # of the scale's top
 
 
 def arrow(tail: Array, head: Array, radius_mm: float) -> Mesh:
@@ -70,16 +60,17 @@ def axis_of(surface: vtkPolyData, capped: bool = True) -> tuple[Array, Array]:
 
 def bands(electrode: Electrode, nodes_mm: Array, radii_mm: Array) -> Mesh:
     """A ring about the array at each stimulating contact."""
-    centres, tangents = (
-        np.column_stack([at_contacts(electrode, x) for x in vectors.T])
-        for vectors in (nodes_mm, np.gradient(nodes_mm, axis=0))
-    )
+    return bands_at(at_contacts(electrode, np.arange(float(len(nodes_mm)))), nodes_mm, radii_mm)
+
+
+def bands_at(places: Array, nodes_mm: Array, radii_mm: Array) -> Mesh:
+    """`places` count the nodes, in fractions too."""
+    by_node = np.column_stack([nodes_mm, np.gradient(nodes_mm, axis=0), radii_mm])
+    there = np.column_stack([np.interp(places, np.arange(len(by_node)), x) for x in by_node.T])
     ends = _BAND_MM * np.array([[-0.5], [-0.5], [0.5], [0.5]])
     rings = (
         tube(centre + ends * tangent, _BAND_BULGE * radius * np.array([0, 1, 1, 0]), np.tile(tangent, (4, 1)))
-        for centre, tangent, radius in zip(
-            centres, unit(tangents), at_contacts(electrode, radii_mm), strict=True
-        )
+        for centre, tangent, radius in zip(there[:, :3], unit(there[:, 3:6]), there[:, 6], strict=True)
     )
     return joined(rings, nodes_mm[0])
 
@@ -99,89 +90,3 @@ def shaded(mesh: Mesh, *, creased: bool = False) -> vtkPolyData:
     normals.ConsistencyOff()
     normals.SetOutputPointsPrecision(normals.SINGLE_PRECISION)
     return filtered(normals, to_polydata(mesh))
-
-
-class Frames:
-    """The surfaces of each step of an insertion, on scales that suit it up to the tip's last progress."""
-
-    def __init__(self, lumen: Lumen, insertion: Insertion) -> None:
-        self._insertion = insertion
-        self.held_by = support_of(insertion.electrode, insertion.settings)
-        depths = (
-            self.held_by.depths_mm(insertion.advance_mm)
-            if insertion.support_mm is None
-            else insertion.support_mm
-        )
-        self._covered_mm = covered_mm(se3.inverse(lumen.poses[0]) @ insertion.base_poses, depths)
-        self._entrance = lumen.poses[0, :3, 3]
-        self._size_mm = float(np.mean(lumen.a_mm))
-        self._spread_mm = _LOAD_SPREAD_MM * max(self._size_mm, 1.0)
-        s = np.linspace(0, lumen.length_mm, int(np.clip(lumen.length_mm / self._spread_mm * 1.5, 8, 400)))
-        wall = lumen.surface(s[:, None], np.arange(32) * 2 * np.pi / 32)
-        centres = lumen.pose_at(s)[:, None, :3, 3]
-        # Just outside the lumen's model, so that the two don't flicker through each other.
-        self._wall = Mesh((centres + 1.03 * (wall - centres)).reshape(-1, 3), grid_triangles(len(s), 32))
-        self._wall_arcs = np.repeat(s, 32)
-        useful = max(insertion.useful_steps, 1)
-        self.top_force_mN = max(
-            float(np.linalg.norm(insertion.contact_forces_mN[:useful], axis=2).max()), 1e-3
-        )
-        samples = np.linspace(0, useful - 1, 8).astype(int)
-        self.top_load_mN_per_mm = max(1e-3, *(float(self._wall_load(step).max()) for step in samples))
-
-    def array(self, step: int) -> vtkPolyData:
-        return shaded(rod(self._insertion.nodes_mm[step], self._insertion.radii_mm))
-
-    def contacts(self, step: int) -> vtkPolyData:
-        insertion = self._insertion
-        return shaded(bands(insertion.electrode, insertion.nodes_mm[step], insertion.radii_mm), creased=True)
-
-    def support(self, step: int) -> vtkPolyData:
-        """Along the part of the array that it holds."""
-        nodes, radii = self._insertion.nodes_mm[step], self._insertion.radii_mm
-        places = np.linspace(0, self._insertion.electrode.held_length_mm, len(nodes))
-        held = np.linspace(0, np.clip(self._covered_mm[step], 0.01, places[-1]), _SUPPORT_POINTS)
-        radius = self.held_by.diameter_mm / 2 or _TUBE_BULGE * radii.max()
-        return shaded(tube(np.column_stack([np.interp(held, places, x) for x in nodes.T]), radius))
-
-    def forces(self, step: int) -> vtkPolyData:
-        """Arrows of the array's force on the wall, friction included."""
-        shares = -self._insertion.contact_forces_mN[step] / self.top_force_mN
-        sizes = np.linalg.norm(shares, axis=1)
-        vectors = 2.5 * self._size_mm * shares / np.maximum(sizes / 2, 1)[:, None]
-        places = self._touching_points(step)
-        arrows = (
-            arrow(places[i], places[i] + vectors[i], 0.05 * self._size_mm)
-            for i in np.flatnonzero(sizes > _FAINTEST)
-        )
-        return shaded(joined(arrows, self._entrance), creased=True)
-
-    def load(self, step: int) -> vtkPolyData:
-        """The loaded part of the wall, with the normal force per length of wall."""
-        load = self._wall_load(step)
-        loaded = load[self._wall.triangles].max(axis=1) > _FAINTEST * self.top_load_mN_per_mm
-        surface = shaded(joined([self._wall.select(loaded)] if loaded.any() else [], self._entrance))
-        values = load[np.unique(self._wall.triangles[loaded])] if loaded.any() else np.zeros(3)
-        scalars = numpy_to_vtk(values.astype(np.float32), deep=True)
-        scalars.SetName(LOAD_ARRAY)
-        surface.GetPointData().SetScalars(scalars)
-        return surface
-
-    def _touching_points(self, step: int) -> Array:
-        """Where each node touches. Friction is along the array, so what is across it points at the wall."""
-        nodes, forces = self._insertion.nodes_mm[step], self._insertion.contact_forces_mN[step]
-        tangents = unit(np.gradient(nodes, axis=0))
-        across = forces - tangents * np.sum(forces * tangents, axis=1, keepdims=True)
-        outward = -across / np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-300)
-        return nodes + self._insertion.radii_mm[:, None] * outward
-
-    def _wall_load(self, step: int) -> Array:
-        loads = self._insertion.wall_load_mN[step]
-        touching = loads > 1e-3 * loads.max()
-        squares = np.sum((self._wall.points[:, None] - self._touching_points(step)[touching]) ** 2, axis=2)
-        same_turn = (
-            np.abs(self._wall_arcs[:, None] - self._insertion.node_arc_mm[step, touching])
-            < 8 * self._spread_mm
-        )
-        weights = np.exp(-squares / (2 * self._spread_mm**2)) / (np.sqrt(2 * np.pi) * self._spread_mm)
-        return (weights * same_turn) @ loads[touching]
