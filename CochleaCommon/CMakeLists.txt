@@ -35,8 +35,10 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaCommonLib/moved.py
   CochleaCommonLib/mrml/__init__.py
   CochleaCommonLib/mrml/colors.py
+  CochleaCommonLib/mrml/drags.py
   CochleaCommonLib/mrml/ears.py
   CochleaCommonLib/mrml/host.py
+  CochleaCommonLib/mrml/markups.py
   CochleaCommonLib/mrml/module_logic.py
   CochleaCommonLib/mrml/observers.py
   CochleaCommonLib/mrml/offscreen.py
@@ -57,6 +59,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaCommonLib/panel/extension.py
   CochleaCommonLib/panel/packages.py
   CochleaCommonLib/panel/rich_text.py
+  CochleaCommonLib/panel/status_button.py
   CochleaCommonLib/parameters.py
   CochleaCommonLib/pictures.py
   CochleaCommonLib/public.py

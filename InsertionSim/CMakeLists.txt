@@ -67,6 +67,7 @@ set(MODULE_PYTHON_SCRIPTS
   InsertionSimLib/mrml/aim.py
   InsertionSimLib/mrml/charts.py
   InsertionSimLib/mrml/following.py
+  InsertionSimLib/mrml/frames.py
   InsertionSimLib/mrml/inputs.py
   InsertionSimLib/mrml/layout.py
   InsertionSimLib/mrml/plan_models.py

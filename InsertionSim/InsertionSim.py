@@ -34,11 +34,13 @@ class InsertionSim(ScriptedLoadableModule):
 
 def startUp() -> None:
     """An opened scene needs our layout, and its plots follow a playback, before the panel was ever shown."""
+    from CochleaCommonLib.mrml.views import keep_opened_cases_in_sight
     from InsertionSimLib.mrml.viewing import follower
     from InsertionSimLib.panel.layout_menu import offer_layout
 
     offer_layout()
     follower.watch()
+    keep_opened_cases_in_sight()
 
 
 class InsertionSimWidget(ScriptedLoadableModuleWidget):

@@ -29,7 +29,7 @@ from .imaging.inputs import input_kind
 from .imaging.labelmaps import read_mask
 from .imaging.pictures import read_scan_or_picture
 from .imaging.volumes import read_volume
-from .mrml import anatomy_views, both_ears, found_ears, postop_nodes, reporting, whole_case
+from .mrml import anatomy_views, both_ears, found_ears, landmark_list, postop_nodes, reporting, whole_case
 from .mrml.anatomy_logic import AnatomyLogic, LandmarksInput, ScalaInput, ScalaNodes
 from .mrml.postop_watcher import watch_contacts
 from .mrml.steps import PostopInScene, ProposeInScene, SegmentInScene, TraceInScene
@@ -209,13 +209,13 @@ class CochleaPlannerLogic(AnatomyLogic):
         ct = self._addScan(image, "Sample CT", self.state.reference("sample.ct"))
         self.state.set_reference("sample.ct", ct)
         points = self.output(
-            "image.landmarks", "vtkMRMLMarkupsFiducialNode", "Landmarks of the sample", GlyphScale=2.0
+            "image.landmarks", "vtkMRMLMarkupsFiducialNode", "Landmarks of the sample", **landmark_list.LOOK
         )
         self.state.set_reference("landmarks", points)
         self.setInputs(ct, landmarks)
         self.useScan()
         self.showScan(whole=True)
-        anatomy_views.centre_on(np.add(landmarks.round_window_mm, landmarks.apex_mm) / 2, 20.0)
+        self.showLandmarks()
         return ct, points
 
     def openSteps(self, path: PathLike) -> Steps[Volume | ScalaInput]:

@@ -10,7 +10,7 @@ import slicer
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.files.access import PathLike
 from CochleaCommonLib.jobs.progress import Progress, silent
-from CochleaCommonLib.mrml import colors, provenance, world
+from CochleaCommonLib.mrml import colors, markups, provenance, world
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
 from CochleaCommonLib.mrml.scene_step import Inputs, SceneStep
 from CochleaCommonLib.mrml.state import SCENARIO_OFFERED, State
@@ -140,11 +140,17 @@ class LumenFitLogic(ModuleLogic):
 
     def updateDisplay(self) -> None:
         """Apply the parameter node's `editing`, `show_error` and `dragging`."""
-        if (line := self.state.reference(opening_line.LINE_ROLE)) is not None:
-            opening_line.show(line, self.opening(), self.state.get("dragging", False))
-        if (nodes := self.nodes()) is None:
+        line, nodes = self.state.reference(opening_line.LINE_ROLE), self.nodes()
+        editing, dragging = (self.state.get(key, False) for key in ("editing", "dragging"))
+        handles = [line] if dragging else []
+        markups.give_way_to(
+            *filter(None, handles + ([nodes.stations, nodes.handles] if nodes and editing else []))
+        )
+        if line is not None:
+            opening_line.show(line, self.opening(), dragging)
+        if nodes is None:
             return
-        editing, fitted = self.state.get("editing", False), nodes.error() is not None
+        fitted = nodes.error() is not None
         nodes.stations.SetLocked(not editing)
         nodes.stations.SetDisplayVisibility(editing)
         if nodes.handles is not None:
@@ -152,7 +158,7 @@ class LumenFitLogic(ModuleLogic):
         if nodes.model is not None:
             coloured = fitted and self.state.get("show_error", False)
             colors.show_colors(nodes.model, coloured)
-            nodes.model.GetDisplayNode().SetOpacity(1.0 if coloured and not editing else 0.3)
+            nodes.model.GetDisplayNode().SetOpacity(1.0 if coloured and not editing else 0.2)
 
     def show(self, lumen: Lumen, surface: slicer.vtkMRMLModelNode | None) -> LumenNodes:
         small = {"UseGlyphScale": False, "PropertiesLabelVisibility": False, "PointLabelsVisibility": False}
@@ -230,6 +236,7 @@ class FitInScene(SceneStep[LumenFitLogic, LumenCase]):
             if not opening_line.agrees(logic.opening(), used):
                 opening_line.store(state, used)
             opening_line.draw(logic, used)
+            opening_line.note_window(state, used)
             inputs["values"][opening_line.KEY] = state.get(opening_line.KEY)
         state.set(_UNCHOSEN, logic.isOpeningUnchosen())
         state.set("verdict", asdict(case.fit.verdict))

@@ -1,6 +1,7 @@
 """Other parts of Slicer that the panels call, each with the rules that its source shows."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import slicer
 
@@ -59,6 +60,12 @@ class Sequences:
     def showSequenceBrowser(self, browser):
         self.browser_in_tool_bar = browser
         return True
+
+    def setToolBarActiveBrowserNode(self, browser):
+        self.browser_in_tool_bar = browser
+
+    def toolBar(self):
+        return SimpleNamespace(activeBrowserNode=lambda: self.browser_in_tool_bar)
 
 
 class SegmentEditor:

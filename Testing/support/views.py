@@ -6,23 +6,24 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from CochleaCommonLib.mrml import host, world
+from CochleaCommonLib.mrml import host
 
 _THREE_D = ("Camera", "View", "Model", "Markups", "ColorLegend")
 _SLICE = ("ModelSlice", "Markups", "ColorLegend")
 
 
 class View:
-    """Of the layout name "1", "Red", "Green" or "Yellow"."""
+    """Of the layout name "1", "Red", "Green" or "Yellow". It shows only legends that are added later."""
 
     def __init__(self, name, size=(650, 400)):
         application, scene = host.standalone_host().application_logic, host.current_scene()
-        self.is_slice, self.size = name != "1", size
+        self.is_slice, self.size, self._scan = name != "1", size, _scan_actor()
         self.window, self.renderer = vtk.vtkRenderWindow(), vtk.vtkRenderer()
         self.window.SetOffScreenRendering(True)
         self.window.SetMultiSamples(0)
         self.window.SetSize(*size)
         self.window.AddRenderer(self.renderer)
+        self.renderer.AddViewProp(self._scan)
         self._interactor = vtk.vtkGenericRenderWindowInteractor()
         self._interactor.SetRenderWindow(self.window)
         self._logic = slicer.vtkMRMLSliceLogic() if self.is_slice else slicer.vtkMRMLViewLogic()
@@ -30,7 +31,8 @@ class View:
         self._logic.SetMRMLScene(scene)
         self.node = scene.GetSingletonNode(name, "vtkMRMLSliceNode" if self.is_slice else "vtkMRMLViewNode")
         if self.is_slice:
-            self._show_scan()
+            self._logic.SetSliceNode(self.node)
+            self._logic.ResizeSliceNode(*size)
             factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
         else:
             self.renderer.SetUseDepthPeeling(self.node.GetUseDepthPeeling())
@@ -45,18 +47,13 @@ class View:
         self._managers.SetMRMLDisplayableNode(self.node)
 
     def _show_scan(self):
-        self._logic.SetSliceNode(self.node)
-        self._logic.ResizeSliceNode(*self.size)
-        if (scan := self._logic.GetImageDataConnection()) is not None:
-            mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
-            mapper.SetInputConnection(scan)
-            mapper.SetColorWindow(255)
-            mapper.SetColorLevel(127.5)
-            actor.SetMapper(mapper)
-            self.renderer.AddViewProp(actor)
+        if self.is_slice and (scan := self._logic.GetImageDataConnection()) is not None:
+            self._scan.GetMapper().SetInputConnection(scan)
+        self._scan.SetVisibility(self.is_slice and scan is not None)
 
     def pixels(self):
         """(rows from the top, columns, RGB)"""
+        self._show_scan()
         self.window.Render()
         grab = vtk.vtkWindowToImageFilter()
         grab.SetInput(self.window)
@@ -80,8 +77,9 @@ class View:
         self.window.Render()
         to_ras = slicer.util.arrayFromVTKMatrix(self.node.GetXYToRAS())
         start = np.linalg.solve(to_ras, [*point_mm, 1])[:2].round()
-        command, manager = vtk.vtkCommand, self._managers.GetDisplayableManagerByClassName(
-            "vtkMRMLMarkupsDisplayableManager"
+        command, manager = (
+            vtk.vtkCommand,
+            self._managers.GetDisplayableManagerByClassName("vtkMRMLMarkupsDisplayableManager"),
         )
         for kind, place in (
             (command.MouseMoveEvent, start),
@@ -102,6 +100,15 @@ class View:
         self._managers.SetMRMLDisplayableNode(None)
         self._logic.SetMRMLScene(None)
         self.window.Finalize()
+
+
+def _scan_actor():
+    mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
+    mapper.SetColorWindow(255)
+    mapper.SetColorLevel(127.5)
+    actor.SetMapper(mapper)
+    actor.VisibilityOff()
+    return actor
 
 
 @pytest.fixture

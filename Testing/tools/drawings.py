@@ -52,7 +52,7 @@ def landmarks(case, positions, *pictures):
         place = (position - shot.centre_mm) @ np.column_stack([shot.right, shot.up])
         axes.plot(*place, "o", color="#ff4d4d", markeredgecolor="white", markersize=13)
         box = {"facecolor": "black", "alpha": 0.7, "linewidth": 0}
-        axes.text(0, -0.9 * half, title, color="white", size=15, ha="center", bbox=box)
+        axes.text(0, -0.9 * half, title, color="white", size=18, ha="center", bbox=box)
         axes.axis("off")
     return _picture(figure)
 

@@ -91,7 +91,21 @@ def save_scene(path: PathLike) -> None:
         bundle = Path(folder, Path(path).name).resolve()
         if not current_scene().WriteToMRB(str(bundle), None, messages):
             raise CochleaError(f"{path} could not be written ({_first_error(messages)}); check the disk.")
-        os.replace(bundle, temporary)
+        if in_application():
+            os.replace(bundle, temporary)
+        else:
+            _deflate(bundle, temporary)
+
+
+def _deflate(bundle: Path, target: Path) -> None:
+    """slicer-core reads a compressed bundle, but unlike the application does not write one."""
+    with (
+        zipfile.ZipFile(bundle) as stored,
+        zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed,
+    ):
+        for name in stored.namelist():
+            is_packed = name.endswith(".nrrd")
+            packed.writestr(name, stored.read(name), zipfile.ZIP_STORED if is_packed else None)
 
 
 def open_scene(path: PathLike) -> None:

@@ -8,8 +8,9 @@ import slicer
 from ..errors import InputError
 from ..jobs.progress import Progress
 from ..jobs.steps import Steps, finish
-from . import ears, provenance
+from . import ears, provenance, views
 from .host import current_scene, in_application
+from .markups import keeping_active_list
 from .scene_step import scene_step
 from .state import State
 
@@ -25,6 +26,7 @@ class ModuleLogic:
 
     def __init__(self) -> None:
         self.state = State(self.moduleName)
+        views.keep_opened_cases_in_sight()
 
     def __dir__(self) -> list[str]:
         return [*self.publicMethods]
@@ -87,7 +89,8 @@ class ModuleLogic:
         """
         node = self.state.reference(role)
         if node is None:
-            node = current_scene().AddNewNodeByClass(className, ears.named(name, self.state.ear))
+            with keeping_active_list():
+                node = current_scene().AddNewNodeByClass(className, ears.named(name, self.state.ear))
             ears.mark(node, self.state.ear)
             if node.IsA("vtkMRMLDisplayableNode"):
                 node.CreateDefaultDisplayNodes()

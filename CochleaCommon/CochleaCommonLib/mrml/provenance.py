@@ -19,6 +19,7 @@ from .state import State
 
 STEP_ATTRIBUTE = "CochleaPlanner.Step"  # "Module/step", on every node that a step wrote
 CONTENT_ATTRIBUTE = "CochleaPlanner.Content"  # what a node means beyond its geometry
+DRAWN_ATTRIBUTE = "CochleaPlanner.Drawn"  # a node's fingerprint when others were last drawn from it
 STALE_SUFFIX = " (stale)"
 _checksums: dict[int, int] = {}
 

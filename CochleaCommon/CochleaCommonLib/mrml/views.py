@@ -2,10 +2,13 @@
 
 import numpy as np
 import slicer.util
+import vtk
 
 from ..geometry import se3
 from ..geometry.arrays import Array
 from .host import current_scene
+from .observers import Observers, marked_nodes, nodes_of_class
+from .provenance import STEP_ATTRIBUTE
 
 
 def aim_slice(
@@ -39,16 +42,33 @@ def name_orientation(slice_node: slicer.vtkMRMLSliceNode, name: str) -> None:
 
 
 def aim_camera(
-    camera: slicer.vtkMRMLCameraNode, centre_mm: Array, toward_viewer: Array, up: Array, width_mm: float
+    camera: vtk.vtkCamera, centre_mm: Array, toward_viewer: Array, up: Array, width_mm: float
 ) -> None:
-    """`camera` is a vtkCamera."""
     distance = width_mm / 2 / np.tan(np.radians(camera.GetViewAngle() / 2))
     camera.SetFocalPoint(*centre_mm)
     camera.SetPosition(*(centre_mm + distance * toward_viewer))
     camera.SetViewUp(*up)
     camera.OrthogonalizeViewUp()
     camera.SetParallelScale(width_mm / 2)
-    camera.SetClippingRange(distance / 20, distance * 4)
+    _clip_about_focus(camera)
+
+
+def _clip_about_focus(camera: vtk.vtkCamera) -> None:
+    camera.SetClippingRange(camera.GetDistance() / 20, camera.GetDistance() * 4)
+
+
+def keep_opened_cases_in_sight() -> None:
+    """A scene keeps no clipping range, and with the box hidden Slicer leaves that of the empty scene."""
+    _scene_observers.keep([current_scene()])
+
+
+def _unclip(scene: slicer.vtkMRMLScene, event: str) -> None:
+    if marked_nodes("vtkMRMLModelNode", STEP_ATTRIBUTE):
+        for node in nodes_of_class("vtkMRMLCameraNode"):
+            _clip_about_focus(node.GetCamera())
+
+
+_scene_observers = Observers(lambda scene: {scene.EndImportEvent: _unclip})
 
 
 def set_bone_window(display: slicer.vtkMRMLScalarVolumeDisplayNode, voxels: np.ndarray) -> None:

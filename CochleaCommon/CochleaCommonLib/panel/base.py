@@ -15,17 +15,18 @@ from slicer.i18n import translate
 
 from ..errors import CochleaError
 from ..jobs.steps import BackgroundRun, Steps
-from ..mrml import ears, provenance
+from ..mrml import drags, ears, provenance
 from ..mrml.module_logic import ModuleLogic
 from . import advice, dialogs, packages, rich_text
 from .bindings import Bindings
 from .case_watch import CaseWatch, name_keeper
+from .status_button import StatusButton
 
 
 class Panel[Logic: ModuleLogic]:
     """Subclasses connect their controls in `setup`, and show the scene's state in `update`.
 
-    The .ui file has `progressFrame` (holding `progressBar`, `progressLabel` and `cancelButton`).
+    The .ui file has `failureLabel` and `progressFrame` (`progressBar`, `progressLabel`, `cancelButton`).
     The module's widget calls `enter` and `exit`: a hidden panel observes nothing, but its work goes on.
     """
 
@@ -44,6 +45,7 @@ class Panel[Logic: ModuleLogic]:
         self._then: Callable[[Any], None] | None = None
         self._actions: list[tuple[Any, str, Callable[[], str | None], Any, bool]] = []
         self._ear = 1  # of the running work
+        self._failures: dict[int, str] = {}  # by ear, until the next start
         self.unfolded: set[str] = set()  # the findings whose every detail is shown
         self._is_shown = False
         self._watch = CaseWatch(self.schedule_refresh)
@@ -51,6 +53,8 @@ class Panel[Logic: ModuleLogic]:
         self._refresh_timer.setSingleShot(True)
         self._poll_timer = self.timer(100, self._poll)
         self.ui.cancelButton.connect("clicked()", self.cancel)
+        self.status_cancel = StatusButton(self.cancel)
+        self.status_undo = StatusButton(self._undo_drag, "Ctrl+Z")
         scene = slicer.mrmlScene
         self._closing_tag = scene.AddObserver(scene.StartCloseEvent, lambda *_: self.closing())
         self.ear_label = qt.QLabel(self.root)
@@ -85,6 +89,7 @@ class Panel[Logic: ModuleLogic]:
 
     def closing(self) -> None:
         """The scene or the panel is about to close: stop whatever is running."""
+        self._failures.clear()
         self.cancel()
 
     def enter(self) -> None:
@@ -96,6 +101,7 @@ class Panel[Logic: ModuleLogic]:
         self._is_shown = False
         self._refresh_timer.stop()
         self._watch.stop()
+        self.status_undo.show(None)
         name_keeper.start()
 
     def close(self) -> None:
@@ -104,6 +110,8 @@ class Panel[Logic: ModuleLogic]:
         name_keeper.stop()
         slicer.mrmlScene.RemoveObserver(self._closing_tag)
         self.bind.muted = True
+        self.status_cancel.close()
+        self.status_undo.close()
 
     @property
     def busy(self) -> bool:
@@ -140,6 +148,8 @@ class Panel[Logic: ModuleLogic]:
         """Run steps in the background, once the packages that they need are there."""
         if not self.busy and packages.ensure(needs):
             self._run, self._then, self._ear = BackgroundRun(steps), then, ears.current()
+            self._failures.pop(self._ear, None)
+            self.status_cancel.show(_("Cancel"))
             self._poll()
             self.refresh()
 
@@ -147,6 +157,7 @@ class Panel[Logic: ModuleLogic]:
         run, self._run = self._run, None
         self._poll_timer.stop()
         if run is not None:
+            self.status_cancel.show(None)
             run.cancel()
             self.schedule_refresh()
 
@@ -161,10 +172,9 @@ class Panel[Logic: ModuleLogic]:
         try:
             yield
         except CochleaError as error:
-            dialogs.show_error(advice.for_panels(sentence(str(error))), getattr(error, "details", ""))
+            dialogs.show_error(_in_words(error), getattr(error, "details", ""))
         except Exception as error:
-            message = _("Internal failure ({error}); please report it.").format(error=repr(error))
-            dialogs.show_error(message, traceback.format_exc())
+            dialogs.show_error(_in_words(error), traceback.format_exc())
             raise
         finally:
             self.schedule_refresh()
@@ -198,8 +208,18 @@ class Panel[Logic: ModuleLogic]:
             if hint is not None:
                 show_text(hint, reason)
         self.ui.progressFrame.visible = self.busy
+        failure = self._failures.get(ears.chosen())
+        show_text(
+            self.ui.failureLabel, failure and rich_text.finding("bad", _("The last step failed."), [failure])
+        )
+        dragged = drags.last_dragged()
+        self.status_undo.show(dragged and _("Undo the drag of “{name}”").format(name=dragged.GetName()))
         self._watch.follow(self.watched())
         self._refresh_timer.stop()  # what was written just now needs no second look
+
+    def _undo_drag(self) -> None:
+        with self.guarded():
+            drags.undo()
 
     def _follow_link(self, link: str) -> None:
         kind, _colon, content = link.partition(":")
@@ -217,7 +237,8 @@ class Panel[Logic: ModuleLogic]:
         try:
             with ears.using(self._ear):  # the user may have turned to the other ear
                 ended = run.advance()
-        except Exception:
+        except Exception as error:
+            self._failures[self._ear] = _in_words(error)
             self.cancel()
             self.refresh()
             with self.guarded():
@@ -225,6 +246,7 @@ class Panel[Logic: ModuleLogic]:
             return
         if ended:
             self._run = None
+            self.status_cancel.show(None)
             with self.guarded():
                 if self._then is not None:
                     self._then(run.result)
@@ -235,6 +257,12 @@ class Panel[Logic: ModuleLogic]:
             # In a long panel the bar may be scrolled out of sight.
             slicer.util.showStatusMessage(f"{self.ui.progressLabel.text} ({run.fraction:.0%})", 500)
             self._poll_timer.start()
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, CochleaError):
+        return advice.for_panels(sentence(str(error)))
+    return _("Internal failure ({error}); please report it.").format(error=repr(error))
 
 
 def _take_any_width(label: Any) -> None:

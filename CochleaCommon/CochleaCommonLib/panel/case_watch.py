@@ -7,7 +7,7 @@ import qt
 import slicer
 import vtk
 
-from ..mrml import ears, provenance
+from ..mrml import drags, ears, provenance
 from ..mrml.observers import Callback, Observers, nodes_of_class
 from .extension import MODULES
 
@@ -50,7 +50,7 @@ class CaseWatch:
         callbacks: dict[int, Callback] = dict.fromkeys(events, self._notice)
         if subject.IsA("vtkMRMLMarkupsNode"):
             callbacks[subject.PointStartInteractionEvent] = self._hold
-            callbacks[subject.PointEndInteractionEvent] = self._release
+            callbacks[subject.PointEndInteractionEvent] = self._drop
         return callbacks
 
     def _notice(self, subject: vtk.vtkObject, event: str) -> None:
@@ -59,6 +59,11 @@ class CaseWatch:
 
     def _hold(self, subject: vtk.vtkObject, event: str) -> None:
         self._dragged = subject
+        drags.begin(subject)
+
+    def _drop(self, subject: vtk.vtkObject, event: str) -> None:
+        drags.end(subject)
+        self._release(subject, event)
 
     def _release(self, subject: vtk.vtkObject, event: str) -> None:
         self._dragged = None

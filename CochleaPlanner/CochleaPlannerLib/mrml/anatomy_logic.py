@@ -60,6 +60,12 @@ class AnatomyLogic(ModuleLogic):
             if whole:
                 anatomy_views.show_whole(ct)
 
+    def showLandmarks(self) -> None:
+        window, apex = landmark_list.positions(self.state.reference("landmarks"))
+        if window is not None and apex is not None and ears.is_on_show():
+            anatomy_views.show_landmarks(window, apex)
+            landmark_list.show_from_afar(self.landmarkList(), True)
+
     def prepareCorrection(self) -> None:
         """Make the chosen segment and the views ready for Segment Editor."""
         node, segment_id = self.state.reference("scala"), self.segmentId()
@@ -154,7 +160,7 @@ class AnatomyLogic(ModuleLogic):
         """The chosen point list, made if there is none."""
         made = self.state.reference("landmarks")
         return made or self.output(
-            "landmarks", "vtkMRMLMarkupsFiducialNode", "Cochlear landmarks", GlyphScale=2.0
+            "landmarks", "vtkMRMLMarkupsFiducialNode", "Cochlear landmarks", **landmark_list.LOOK
         )
 
     def segmentNames(self) -> dict[str, str]:

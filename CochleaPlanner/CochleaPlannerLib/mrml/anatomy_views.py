@@ -11,6 +11,8 @@ from CochleaCommonLib.mrml.host import SLICE_VIEWS
 from ..anatomy.planes import Plane
 
 _ORIENTATIONS = ("BasalTurn", "Modiolus0", "Modiolus90")
+_ONE_EAR_MM = 22.0  # of a slice view
+_BACKGROUND = ((0.16, 0.19, 0.25), (0.05, 0.06, 0.09))  # against which a clear wall shows
 
 
 def show_ct(ct: slicer.vtkMRMLScalarVolumeNode) -> None:
@@ -44,6 +46,15 @@ def centre_on(point_mm: Array, width_mm: float) -> None:
         views.centre_slice(views.view_node("vtkMRMLSliceNode", name), point_mm, width_mm)
 
 
+def show_landmarks(window_mm: Array, apex_mm: Array) -> None:
+    """The second view cuts through the apex, and the others through the round window."""
+    middle = (window_mm + apex_mm) / 2
+    for name, point in zip(SLICE_VIEWS, (window_mm, apex_mm, window_mm), strict=True):
+        node = views.view_node("vtkMRMLSliceNode", name)
+        normal = slicer.util.arrayFromVTKMatrix(node.GetSliceToRAS())[:3, 2]
+        views.centre_slice(node, middle + normal * (normal @ (point - middle)), _ONE_EAR_MM)
+
+
 def turn_to_voxels(ijk_to_ras: vtk.vtkMatrix4x4) -> None:
     """Segment Editor paints stripes in a view that is oblique to the voxels, and some effects refuse it."""
     for name, orientation in SLICE_VIEWS.items():
@@ -62,7 +73,10 @@ def show_planes(planes: tuple[Plane, Plane, Plane]) -> None:
     basal, view = planes[0], views.view_node("vtkMRMLViewNode", "1")
     view.SetBoxVisible(False)
     view.SetAxisLabelsVisible(False)
+    if np.allclose(view.GetBackgroundColor(), slicer.vtkMRMLViewNode().GetBackgroundColor(), atol=1e-3):
+        view.SetBackgroundColor(*_BACKGROUND[0])
+        view.SetBackgroundColor2(*_BACKGROUND[1])
     camera = views.view_node("vtkMRMLCameraNode", "1")
     views.aim_camera(
-        camera.GetCamera(), basal.centre_mm, np.cross(basal.right, basal.up), basal.up, 1.5 * basal.width_mm
+        camera.GetCamera(), basal.centre_mm, np.cross(basal.right, basal.up), basal.up, 1.1 * basal.width_mm
     )

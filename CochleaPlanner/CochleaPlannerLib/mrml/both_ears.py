@@ -24,6 +24,7 @@ def use(wanted: int | str) -> None:
         _begin(ear)
     colors.show_legends()
     insertion.updatePlots()
+    insertion.updateToolBar()
     if anatomy.scala() is not None:
         anatomy.showPlanes()
     anatomy.showScan(whole=anatomy.scala() is None)

@@ -7,7 +7,7 @@ from CochleaCommonLib.geometry.arrays import Array
 from CochleaCommonLib.mrml import ears, world
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
 
-from ..anatomy.planes import cochlear_planes
+from ..anatomy.planes import Plane, cochlear_planes
 from ..anatomy.scala import Scala
 
 ROLES = ("diameter.a", "diameter.b")
@@ -19,12 +19,29 @@ def draw(logic: ModuleLogic, scala: Scala) -> None:
         if ends is None or scala.verdict.level == "bad":
             logic.removeOutput(role)
             continue
-        look = {"SelectedColor": color, "GlyphScale": 1.2, "TextScale": 2.5, "OccludedVisibility": True}
-        look["ViewNodeIDs"] = ["vtkMRMLViewNode1", "vtkMRMLSliceNodeRed"]
+        look = {
+            "SelectedColor": color,
+            "GlyphScale": 1.2,
+            "TextScale": 2.4,
+            "ViewNodeIDs": ["vtkMRMLSliceNodeRed"],
+        }
         line = logic.output(role, "vtkMRMLMarkupsLineNode", name, "trace", SliceProjection=True, **look)
         line.SetName(ears.named(name, ears.current()))
-        world.set_points(line, ends)
+        world.set_points(line, _in_plane(ends, cochlear_planes(scala.centerline_mm, scala.spiral)[0]))
+        # Slicer would write both lengths where the lines cross.
+        line.GetDisplayNode().SetPropertiesLabelVisibility(False)
+        line.GetDisplayNode().SetPointLabelsVisibility(True)
+        line.SetNthControlPointLabel(0, "")
+        line.SetNthControlPointLabel(1, f"{name[-1]} {np.linalg.norm(ends[1] - ends[0]):.1f} mm")
         line.SetLocked(True)
+
+
+def _in_plane(ends_mm: Array, plane: Plane) -> Array:
+    """Laid into the basal turn's slice at its true length, since Slicer does not project a line."""
+    normal = np.cross(plane.right, plane.up)
+    flat = ends_mm - np.outer((ends_mm - plane.centre_mm) @ normal, normal)
+    stretch = np.linalg.norm(ends_mm[1] - ends_mm[0]) / np.linalg.norm(flat[1] - flat[0])
+    return flat.mean(axis=0) + stretch * (flat - flat.mean(axis=0))
 
 
 def _lines(scala: Scala) -> dict[str, Array | None]:

@@ -10,11 +10,10 @@ from LumenFitLib.spiral import Side
 from ..anatomy.finding_ears import chosen_ear, find_ears
 from ..anatomy.landmarks import Landmarks
 from ..case.steps import fluid_of
-from . import anatomy_views, landmark_list
+from . import anatomy_views
 from .anatomy_logic import AnatomyLogic
 
 KEY = "found_ears"
-_ONE_EAR_MM = 25.0  # of a slice view
 
 
 def known(logic: AnatomyLogic) -> dict[Side, Landmarks] | None:
@@ -40,9 +39,7 @@ def choose(logic: AnatomyLogic, side: str | None) -> Steps[None]:
     marks = chosen_ear((yield from find(logic)), side)
     logic.setInputs(None, marks)
     logic.removeOutput(KEY)
-    landmark_list.activate(logic.landmarkList())
-    if ears.is_on_show():
-        anatomy_views.centre_on(marks.middle_mm, _ONE_EAR_MM)
+    logic.showLandmarks()
 
 
 def show(logic: AnatomyLogic) -> Steps[None]:

@@ -1,6 +1,7 @@
 """The round window and the apex as a point list."""
 
 import re
+from typing import Any
 
 import numpy as np
 import slicer
@@ -8,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from CochleaCommonLib.errors import InputError
 from CochleaCommonLib.geometry.arrays import Array
-from CochleaCommonLib.mrml import world
+from CochleaCommonLib.mrml import markups, world
 from CochleaCommonLib.mrml.host import current_scene
 
 LABELS = ("Round window", "Apex")
+LOOK: dict[str, Any] = {"GlyphScale": 2.0, "TextScale": 2.4, "SliceProjection": True}
 _PATTERNS = (re.compile(r"round|(?<![a-z])rw(?![a-z])", re.I), re.compile(r"apex|helicotrema", re.I))
 
 
@@ -44,26 +46,23 @@ def set_position(points: slicer.vtkMRMLMarkupsFiducialNode, which: int, position
     points.SetNthControlPointPositionWorld(_slot(points, which), *position)
 
 
-def activate(points: slicer.vtkMRMLMarkupsFiducialNode) -> None:
-    """Make it the list that Slicer's Markups tool bar shows and adds to."""
-    selection().SetReferenceActivePlaceNodeClassName(points.GetClassName())
-    selection().SetActivePlaceNodeID(points.GetID())
+def show_from_afar(points: slicer.vtkMRMLMarkupsFiducialNode | None, shown: bool) -> None:
+    """In 3D and in every slice, or else only in the slices that cut them."""
+    if points is not None and (display := points.GetDisplayNode()) is not None:
+        display.SetVisibility3D(shown)
+        display.SetSliceProjection(shown)
 
 
 def start_placing(points: slicer.vtkMRMLMarkupsFiducialNode) -> None:
-    activate(points)
+    markups.activate(points.GetClassName(), points.GetID())
     interaction().SetPlaceModePersistence(0)
     interaction().SetCurrentInteractionMode(interaction().Place)
 
 
 def is_placing(points: slicer.vtkMRMLMarkupsFiducialNode) -> bool:
-    active = selection().GetActivePlaceNodeID()
+    active = markups.selection().GetActivePlaceNodeID()
     placing = interaction().GetCurrentInteractionMode() == interaction().Place
     return points is not None and placing and active == points.GetID()
-
-
-def selection() -> slicer.vtkMRMLSelectionNode:
-    return current_scene().GetNodeByID("vtkMRMLSelectionNodeSingleton")
 
 
 def interaction() -> slicer.vtkMRMLInteractionNode:

@@ -60,6 +60,7 @@ class ProposeInScene(_OnAnatomy):
 
     def store(self, case: Case, inputs: Inputs) -> None:
         self.logic.setInputs(None, case.landmarks)
+        self.logic.showLandmarks()
 
 
 class SegmentInScene(_OnAnatomy):
@@ -188,6 +189,8 @@ class TraceInScene(_OnAnatomy):
         surface.SetDisplayVisibility(True)
         centerline.SetDisplayVisibility(True)
         diameters.draw(logic, scala)
+        if logic.usesOwnSegmentation():  # their labels would lie across the array, and across A
+            landmark_list.show_from_afar(logic.state.reference("landmarks"), False)
         ears.set_side(scala.anatomy.side)
         LumenFitLogic().setInputs(surface, centerline)
         if case.mouth is not None or logic.state.get("is_phantom"):

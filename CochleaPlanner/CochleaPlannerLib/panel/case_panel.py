@@ -9,7 +9,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from CochleaCommonLib.jobs.steps import Steps, within
-from CochleaCommonLib.mrml import ears
+from CochleaCommonLib.mrml import ears, markups
 from CochleaCommonLib.mrml.observers import nodes_of_class
 from CochleaCommonLib.panel import dialogs, packages, rich_text
 from CochleaCommonLib.panel.base import Panel, ear_title, show_text
@@ -70,7 +70,7 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         self._landmarks.prepare()
 
     def watched(self) -> set[slicer.vtkMRMLNode]:
-        return {landmark_list.interaction(), landmark_list.selection()}
+        return {landmark_list.interaction(), markups.selection()}
 
     def show_ear(self) -> None:
         self.ear_label.visible = False  # this panel has the list of ears

@@ -11,7 +11,7 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
-from CochleaCommonLib.mrml import world
+from CochleaCommonLib.mrml import markups, world
 from CochleaCommonLib.mrml.module_logic import remove_node
 from CochleaCommonLib.panel.base import Panel, show_text
 
@@ -27,6 +27,7 @@ class LandmarkSection:
     def __init__(self, panel: Panel[CochleaPlannerLogic]) -> None:
         self._panel, self._ui, self._logic = panel, panel.ui, panel.logic
         self._clicks: list[slicer.vtkMRMLMarkupsFiducialNode] = []
+        self._users_list: markups.ActiveList = (None, None)
         self._widgets = (self._ui.roundWindowPlace, self._ui.apexPlace)
         self._hints = (
             _("Click the middle of the round window's membrane, in a slice view."),
@@ -76,7 +77,15 @@ class LandmarkSection:
                     self._panel.start(ProposeInScene(points[-1]).run())
                 else:
                     landmark_list.set_position(self._logic.landmarkList(), which, points[-1])
-                landmark_list.activate(self._logic.landmarkList())
+        self._give_back_the_mouse()
+
+    def _give_back_the_mouse(self) -> None:
+        """Once a placement is done or cancelled, the list that was active before it is so again."""
+        active = markups.active_list()
+        if all(click.GetID() != active[1] for click in self._clicks):
+            self._users_list = active
+        elif not any(map(landmark_list.is_placing, self._clicks)):
+            markups.activate(*self._users_list)
 
     def update(self) -> None:
         placing = (
@@ -91,12 +100,13 @@ class LandmarkSection:
             label.toolTip = "" if position is None else "R {:.1f}, A {:.1f}, S {:.1f} mm".format(*position)
 
     def exit(self) -> None:
+        if any(map(landmark_list.is_placing, self._clicks)):
+            landmark_list.interaction().SwitchToViewTransformMode()
+        self._give_back_the_mouse()
         clicks, self._clicks = self._clicks, []
         for widget in self._widgets:
             widget.setCurrentNode(None)
         for click in clicks:
-            if landmark_list.is_placing(click):
-                landmark_list.interaction().SwitchToViewTransformMode()
             remove_node(click)
 
 
@@ -105,7 +115,8 @@ def _hidden_list() -> slicer.vtkMRMLMarkupsFiducialNode:
     points.SetName("Click")
     points.SetHideFromEditors(True)
     points.SetSaveWithScene(False)
-    slicer.mrmlScene.AddNode(points)
+    with markups.keeping_active_list():
+        slicer.mrmlScene.AddNode(points)
     points.CreateDefaultDisplayNodes()
     points.GetDisplayNode().SetSaveWithScene(False)
     points.GetDisplayNode().SetPointLabelsVisibility(False)

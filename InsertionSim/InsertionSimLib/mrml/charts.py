@@ -12,7 +12,8 @@ _FORCES = {"force_axial_mN": "axial", "force_lateral_mN": "lateral"}
 
 
 def update_charts(logic: ModuleLogic) -> tuple[slicer.vtkMRMLPlotChartNode, slicer.vtkMRMLPlotChartNode]:
-    tables = {kind: nodes.table for kind in playback.KINDS if (nodes := playback.find(logic, kind))}
+    # The plan is drawn last, and thinner, so that both show where it agrees with the constant insertion.
+    tables = {kind: nodes.table for kind in reversed(playback.KINDS) if (nodes := playback.find(logic, kind))}
     traces = [world.columns_of(table) for table in tables.values()]
     clocks = dict(zip(tables, map(clock_of, traces), strict=True))
     along = "Travel (mm)" if "travel_mm" in clocks.values() else "Advance (mm)"
@@ -27,10 +28,22 @@ def update_charts(logic: ModuleLogic) -> tuple[slicer.vtkMRMLPlotChartNode, slic
     }
     world.set_columns(cursor, {"advance_mm": [0, 0], **tops})
 
+    kinds = [kind for name, kind in playback.KINDS.items() if name in tables]
+    key = " ".join(f"{kind.color_name}: {kind.title.lower()}." for kind in kinds) or "No insertion"
+
     def line(kind: str, column: str, role: str, name: str) -> slicer.vtkMRMLPlotSeriesNode:
         color, dashed = playback.KINDS[kind].color, role == "lateral"
+        width = 5.0 if kind == "constant" else 2.0
         return plots.series(
-            logic, f"{kind}.{role}", name, tables[kind], clocks[kind], column, color, dashed=dashed
+            logic,
+            f"{kind}.{role}",
+            name,
+            tables[kind],
+            clocks[kind],
+            column,
+            color,
+            dashed=dashed,
+            width=width,
         )
 
     def chart(
@@ -39,7 +52,7 @@ def update_charts(logic: ModuleLogic) -> tuple[slicer.vtkMRMLPlotChartNode, slic
         now = plots.series(
             logic, f"charts.{name}.now", f"Shown {name}", cursor, "advance_mm", name, (0.6, 0.6, 0.6)
         )
-        return plots.chart(logic, f"charts.{name}", f"Insertion {name}", along, title, [*lines, now])
+        return plots.chart(logic, f"charts.{name}", f"Insertion {name}", along, title, [now, *lines], key)
 
     for kind in playback.KINDS.keys() - tables.keys():
         for role in (*_FORCES.values(), "depth"):
@@ -52,7 +65,7 @@ def update_charts(logic: ModuleLogic) -> tuple[slicer.vtkMRMLPlotChartNode, slic
     ]
     depths = [line(kind, depth, "depth", f"{titles[kind]} depth") for kind in tables]
     depth_title = "Angular depth (deg)" if depth == "angle_deg" else "Depth along the lumen (mm)"
-    return chart("force", "Force (mN)", forces), chart("depth", depth_title, depths)
+    return chart("force", "Force (mN); dashed: lateral", forces), chart("depth", depth_title, depths)
 
 
 def move_cursor(logic: ModuleLogic, advance_mm: float) -> None:

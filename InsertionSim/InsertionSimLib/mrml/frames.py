@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkPolyData
-from vtkmodules.vtkFiltersCore import vtkStripper
+from vtkmodules.vtkFiltersCore import vtkClipPolyData, vtkStripper
 
 from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.geometry.arrays import Array, unit
@@ -64,13 +64,16 @@ class Frame:
         """The loaded part of the wall, with the normal force per length of wall."""
         load, points = self.wall_load(), self._record["wall_mm"]
         wall = Mesh(points, grid_triangles(len(points) // _WALL_SIDES, _WALL_SIDES))
-        loaded = load[wall.triangles].max(axis=1) > _FAINTEST * self._record["top_load_mN_per_mm"]
+        faintest = _FAINTEST * self._record["top_load_mN_per_mm"].item()
+        loaded = load[wall.triangles].max(axis=1) > faintest
         surface = shaded(joined([wall.select(loaded)] if loaded.any() else [], self._nodes[-1]))
         values = load[np.unique(wall.triangles[loaded])] if loaded.any() else np.zeros(3)
         scalars = numpy_to_vtk(values.astype(np.float32), deep=True)
         scalars.SetName(LOAD_ARRAY)
         surface.GetPointData().SetScalars(scalars)
-        return surface
+        edge = vtkClipPolyData()  # or it would be as jagged as the triangles
+        edge.SetValue(faintest)
+        return filtered(edge, surface) if loaded.any() else surface
 
     def wall_load(self) -> Array:
         record, spread_mm = self._record, _spread_mm(self._size_mm)

@@ -5,6 +5,7 @@ models at any other. They are then drawn here, so that without this extension th
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import slicer
@@ -31,12 +32,13 @@ class Kind:
     title: str
     step: str
     color: Color
+    color_name: str
 
 
 KINDS = {
-    "planned": Kind("Planned", "plan", (0.0, 0.45, 0.70)),
-    "constant": Kind("Constant", "plan", (0.84, 0.37, 0.0)),
-    "simulated": Kind("Simulated", "simulate", (0.0, 0.62, 0.45)),
+    "planned": Kind("Planned", "plan", (0.0, 0.45, 0.70), "Blue"),
+    "constant": Kind("Constant", "plan", (0.84, 0.37, 0.0), "Orange"),
+    "simulated": Kind("Simulated", "simulate", (0.0, 0.62, 0.45), "Green"),
 }
 _PARTS = {
     "array": "array",
@@ -45,7 +47,13 @@ _PARTS = {
     "contacts": "electrode contacts",
     "support": "support",
 }
-_FORCE_COLOR = (0.75, 0.05, 0.15)
+_LOOKS: dict[str, dict[str, Any]] = {
+    "array": {"Visibility2D": True, "Ambient": 0.25},
+    "forces": {"Color": (0.9, 0.2, 0.2), "Ambient": 0.3},
+    "load": {"Opacity": 0.9, "Lighting": False},
+    "contacts": {"Color": CONTACT_COLOR, "Visibility2D": True, "Ambient": 0.15},
+    "support": {"Color": SUPPORT_COLOR, "Visibility2D": True, "Ambient": 0.35},
+}
 _PART_ATTRIBUTE = "CochleaPlanner.Part"  # on a sequence whose missing frames are drawn here
 
 
@@ -152,12 +160,8 @@ def store(logic: ModuleLogic, kind: str, lumen: Lumen, insertion: Insertion) -> 
             if lacks.get(part):
                 _remove_part(logic, f"{kind}.{part}", browser)
                 continue
-            color = {"array": KINDS[kind].color, "contacts": CONTACT_COLOR, "support": SUPPORT_COLOR}.get(
-                part, _FORCE_COLOR
-            )
-            proxy = logic.output(
-                f"{kind}.{part}", "vtkMRMLModelNode", f"{title} {name}", step, Color=color, Visibility2D=True
-            )
+            look = {"Color": KINDS[kind].color} | _LOOKS[part]
+            proxy = logic.output(f"{kind}.{part}", "vtkMRMLModelNode", f"{title} {name}", step, **look)
             sequence = logic.output(
                 f"{kind}.{part}.frames", "vtkMRMLSequenceNode", f"{title} {name} frames", step
             )
@@ -180,7 +184,7 @@ def store(logic: ModuleLogic, kind: str, lumen: Lumen, insertion: Insertion) -> 
         if (model := logic.state.reference(f"{kind}.{part}")) is not None:
             model.GetDisplayNode().SetOpacity(0.5 if is_outer else 1.0)
     load = logic.state.reference(f"{kind}.load")
-    colors.color_by(logic, load, LOAD_ARRAY, top_load_mN_per_mm(arrays[0]), "Wall load (mN/mm)")
+    colors.color_by(logic, load, LOAD_ARRAY, top_load_mN_per_mm(arrays[0]), "Wall load (mN/mm)", fading=True)
 
 
 def _remove_part(logic: ModuleLogic, role: str, browser: slicer.vtkMRMLSequenceBrowserNode) -> None:

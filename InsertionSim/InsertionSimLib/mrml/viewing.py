@@ -5,7 +5,8 @@ from dataclasses import asdict
 import slicer
 
 from CochleaCommonLib.errors import InputError
-from CochleaCommonLib.mrml import colors
+from CochleaCommonLib.mrml import colors, ears, provenance
+from CochleaCommonLib.mrml.host import in_application
 from CochleaCommonLib.mrml.module_logic import ModuleLogic
 from CochleaCommonLib.parameters import known_fields
 from LumenFitLib.lumen import Lumen
@@ -23,7 +24,7 @@ SHOW = {
     "show_forces": True,
     "show_load": True,
     "show_paths": False,
-    "show_goid": True,
+    "show_goid": False,
 }
 PLAN_ROLES = {"paths": ("plan.starts", "plan.path"), "goid": ("plan.goid",)}  # by the name in that key
 _SAME_ADVANCE_MM = 1e-3
@@ -53,6 +54,7 @@ class ViewingLogic(ModuleLogic):
         """Show these of "planned", "constant" and "simulated" in the views."""
         self.state.set("shown", list(kinds))
         self.updateDisplay()
+        self.updateToolBar()
 
     def setAdvance(self, advance_mm: float) -> None:
         """Show the insertions at this feed, or at their nearest frame."""
@@ -102,6 +104,15 @@ class ViewingLogic(ModuleLogic):
         for name, roles in PLAN_ROLES.items():
             for model in filter(None, map(self.state.reference, roles)):
                 model.SetDisplayVisibility(wanted[f"show_{name}"])
+
+    def updateToolBar(self) -> None:
+        """Turn Slicer's Sequences tool bar to the insertion on show, unless it has the user's own."""
+        if not (in_application() and ears.is_on_show()):
+            return
+        active = slicer.modules.sequences.toolBar().activeBrowserNode()
+        shown = [nodes.browser for nodes in self.shownNodes()]
+        if active not in shown and (active is None or active.GetAttribute(provenance.STEP_ATTRIBUTE)):
+            slicer.modules.sequences.setToolBarActiveBrowserNode(shown[0] if shown else None)
 
     def storeInsertion(self, kind: str, lumen: Lumen, insertion: Insertion) -> None:
         self.state.set(f"figures.{kind}", asdict(figures_of(insertion)))

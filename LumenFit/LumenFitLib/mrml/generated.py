@@ -7,6 +7,7 @@ import vtk
 from CochleaCommonLib.geometry import se3
 from CochleaCommonLib.mrml import world
 from CochleaCommonLib.mrml.host import current_scene
+from CochleaCommonLib.mrml.markups import keeping_active_list
 
 from ..lumen import Lumen
 
@@ -39,7 +40,8 @@ def bent_tube_nodes(
 
     model = current_scene().AddNewNodeByClass("vtkMRMLModelNode", "Bent tube")
     model.SetAndObservePolyData(tube.GetOutput())
-    curve = current_scene().AddNewNodeByClass("vtkMRMLMarkupsCurveNode", "Axis of the bent tube")
+    with keeping_active_list():
+        curve = current_scene().AddNewNodeByClass("vtkMRMLMarkupsCurveNode", "Axis of the bent tube")
     for node in (model, curve):
         node.CreateDefaultDisplayNodes()
     world.set_points(curve, axis[2:-2:4])

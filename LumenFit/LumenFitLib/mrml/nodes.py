@@ -34,7 +34,6 @@ from ..wall_error import WallError
 
 LUMEN_ATTRIBUTE = "CochleaPlanner.Lumen"  # on the stations' node: "original" or "edited"
 ERROR_ARRAY = "fit_error_mm"
-_DRAWN_ATTRIBUTE = "CochleaPlanner.Drawn"
 _EDITED = doubt("The lumen was edited; compare it with the anatomy.")
 _updating: set[str] = set()
 _dragged: set[slicer.vtkMRMLMarkupsCurveNode] = set()
@@ -113,7 +112,7 @@ class LumenNodes:
             _updating.discard(self.stations.GetID())
 
         lumen = self._stored()
-        if self.stations.GetAttribute(_DRAWN_ATTRIBUTE) != provenance.fingerprint(self.stations):
+        if self.stations.GetAttribute(provenance.DRAWN_ATTRIBUTE) != provenance.fingerprint(self.stations):
             changed = editing.with_centres(lumen, world.points_of(self.stations, world=False))
         elif self.handles is None or _same(world.points_of(self.handles), editing.handles(self._in_world())):
             return
@@ -156,7 +155,7 @@ class LumenNodes:
             if (distances := self._error_array(wall.GetNumberOfPoints())) is not None:
                 wall.GetPointData().AddArray(distances)
             self.model.SetAndObservePolyData(wall)
-        self.stations.SetAttribute(_DRAWN_ATTRIBUTE, provenance.fingerprint(self.stations))
+        self.stations.SetAttribute(provenance.DRAWN_ATTRIBUTE, provenance.fingerprint(self.stations))
 
     def _error_array(self, points: int) -> vtkDataArray | None:
         if self.stations in _dragged and self.model is not None and (drawn := self.model.GetPolyData()):

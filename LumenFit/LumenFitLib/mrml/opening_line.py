@@ -19,6 +19,7 @@ from ..opening import USUAL_DIAMETER_MM, Opening
 KEY = "opening"
 LINE_ROLE = "opening.line"
 LINE_ATTRIBUTE = "CochleaPlanner.Opening"  # on the line: where its ends were last known to be, in the world
+_WINDOW_KEY = "opening_at_window"  # where a fit last put an opening that was left to it
 _LENGTH = 3.0  # of the line, in diameters
 _GLYPH = 0.35  # in diameters
 _SAME_PLACE_MM = 1e-4  # a saved scene rounds its points
@@ -48,8 +49,30 @@ def agrees(wanted: Opening | None, used: Opening | None) -> bool:
     )
 
 
+def note_window(state: State, used: Opening | None) -> None:
+    """So that the line can go back to the round window before the next fit."""
+    if used is not None and (wanted := stored(state)) is not None and _is_left_to_fit(wanted):
+        state.set(_WINDOW_KEY, {"inputs": _inputs(state), "opening": asdict(used)})
+
+
+def _is_left_to_fit(opening: Opening) -> bool:
+    return opening.point_mm is None and opening.direction is None
+
+
+def _inputs(state: State) -> dict[str, object]:
+    return provenance.inputs_of(state, ("surface", "centerline"))
+
+
 def draw(logic: ModuleLogic, opening: Opening | None) -> None:
     """Remove the line if the opening's point or direction is not known."""
+    window = logic.state.get(_WINDOW_KEY)
+    if (
+        opening is not None
+        and _is_left_to_fit(opening)
+        and window
+        and window["inputs"] == _inputs(logic.state)
+    ):
+        opening = Opening(**window["opening"])
     if opening is None or opening.point_mm is None or opening.direction is None:
         logic.removeOutput(LINE_ROLE)
         return
@@ -85,6 +108,7 @@ def show(line: slicer.vtkMRMLMarkupsLineNode, opening: Opening | None, dragging:
     display.SetGlyphSize(display.GetLineDiameter() * (1.0 if dragging else _GLYPH))
     display.SetOpacity(0.5 if dragging else 1.0)
     display.SetPointLabelsVisibility(dragging)
+    display.SetVisibility3D(dragging)  # where the lumen's bore shows it
 
 
 def follow(line: slicer.vtkMRMLMarkupsLineNode) -> None:

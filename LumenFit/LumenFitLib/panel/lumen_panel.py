@@ -12,7 +12,7 @@ from CochleaCommonLib.panel.display_rows import Row, add_display_rows
 from ..logic import FitInScene, LumenFitLogic
 from ..mrml.nodes import LumenNodes
 from ..settings import FitSettings
-from .opening_section import OpeningSection
+from .opening_section import OpeningSection, one_mode
 
 
 class LumenFitPanel(Panel[LumenFitLogic]):
@@ -29,8 +29,8 @@ class LumenFitPanel(Panel[LumenFitLogic]):
         )
         bind.form(ui.expertSection, FitSettings, without=["stations"])
         bind.check(ui.errorCheck, "show_error", then=self.logic.updateDisplay)
-        bind.check(ui.editCheck, "editing", then=self.logic.updateDisplay)
-        self._opening = OpeningSection(self)
+        bind.check(ui.editCheck, "editing", then=lambda: one_mode(self.logic, "editing"))
+        self._opening = OpeningSection(self, self.fit)
         surface = Row(
             "surface",
             _("Surface"),

@@ -1,5 +1,6 @@
 """The Opening section of the Lumen Fit panel."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 from slicer.i18n import tr as _
@@ -14,8 +15,16 @@ _LAST_KEY = "last_opening"  # comes back when the opening is switched on again
 _DECIMALS = 2
 
 
+def one_mode(logic: LumenFitLogic, ticked: str) -> None:
+    """The opening lies on the first station, so only one of them can be dragged at a time."""
+    if logic.state.get(ticked):
+        logic.state.set("editing" if ticked == "dragging" else "dragging", False)
+    logic.updateDisplay()
+
+
 class OpeningSection:
-    def __init__(self, panel: Panel[LumenFitLogic]) -> None:
+    def __init__(self, panel: Panel[LumenFitLogic], fit: Callable[[], None]) -> None:
+        self._fit = fit
         self.ui, self.logic, self.state = panel.ui, panel.logic, panel.state
         box = self.ui.diameterBox
         box.decimals, box.singleStep, box.suffix, box.keyboardTracking = _DECIMALS, 0.1, " mm", False
@@ -24,8 +33,8 @@ class OpeningSection:
         self._drag_tip = self.ui.dragCheck.toolTip
         panel.bind.custom(self.ui.openingCheck, "toggled(bool)", self._show, self._switch)
         panel.bind.custom(box, "valueChanged(double)", self._show_diameter, self._resize)
-        panel.bind.check(self.ui.dragCheck, "dragging", then=self.logic.updateDisplay)
-        panel.action(self.ui.windowButton, lambda: self.logic.setOpening(Opening()), self._lacks_change)
+        panel.bind.check(self.ui.dragCheck, "dragging", then=lambda: one_mode(self.logic, "dragging"))
+        panel.action(self.ui.windowButton, self._use_window, self._lacks_change)
 
     def _show(self) -> None:
         ui, is_on = self.ui, self.logic.opening() is not None
@@ -49,6 +58,12 @@ class OpeningSection:
     def _resize(self, value: float) -> None:
         diameter = None if value == self.ui.diameterBox.minimum else value
         self.logic.setOpening(replace(self.logic.opening() or Opening(), diameter_mm=diameter))
+
+    def _use_window(self) -> None:
+        had_line = self.state.reference(LINE_ROLE) is not None
+        self.logic.setOpening(Opening())
+        if had_line and self.state.reference(LINE_ROLE) is None and not self.logic.lacksForFit():
+            self._fit()  # which alone can say where that is
 
     def _lacks_change(self) -> str | None:
         return "The opening is already at the round window." if self.logic.opening() == Opening() else None

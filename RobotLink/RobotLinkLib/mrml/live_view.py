@@ -16,6 +16,7 @@ from ..run.session_process import Snapshot
 
 _HOLDER_MM, _HOLDER_RADIUS_MM = 15.0, 0.7
 _HEADROOM, _LEAST_RANGE_MN = 1.3, 1.0
+_KEY = "Grey: predicted. Orange: measured."
 
 followers: list[Callable[[], None]] = []  # called whenever a link is opened, also from the console
 
@@ -37,7 +38,7 @@ def prepare(logic: ModuleLogic, plan: Plan) -> None:
     )
     plots.series(logic, "live.measuredLine", "Measured", measured, *axes, (0.85, 0.3, 0.1))
     along = "Advance (mm)" if plan.support_mm is None else "Travel (mm)"
-    chart = plots.chart(logic, "live.chart", "Force on the robot", along, "Force (mN)", [line])
+    chart = plots.chart(logic, "live.chart", "Force on the robot", along, "Force (mN)", [line], _KEY)
     # Slicer's plot view does not rescale as data arrive, so the ranges are ours to keep.
     chart.SetXAxisRangeAuto(False)
     chart.SetYAxisRangeAuto(False)
