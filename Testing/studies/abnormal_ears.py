@@ -18,6 +18,7 @@ from support import labyrinths
 from support.abnormal_ears import CHILD, SOUND, faulty_scan, sound_scan
 from support.temporal_bones import temporal_bone
 
+FIRST_SEED = 20  # the scans of those before were seen while the thresholds were set
 SPACINGS = [(0.2,) * 3, (0.3,) * 3, (0.25,) * 3, (0.4,) * 3, (0.3, 0.3, 0.6), (0.15,) * 3, (0.25, 0.25, 0.4)]
 # Each fault's severities, and the words that name it.
 FAULTS = {
@@ -60,7 +61,9 @@ def main(data, parity):
     rows = defaultdict(list)
     for name, (mesh, _, _) in labyrinths.cohort(data).items():
         if int(name[3:]) % 2 == parity:
-            for kind, severity, span, scan, click in scans_of(temporal_bone(mesh), int(name[3:])):
+            for kind, severity, span, scan, click in scans_of(
+                temporal_bone(mesh), FIRST_SEED + int(name[3:])
+            ):
                 level, doubts = verdict_of(scan, click)
                 named = [one for one in doubts if severity and FAULTS[kind][1] in one]
                 first = (

@@ -178,6 +178,7 @@ def _content_findings(
     is_dense = seen & (content < -limit)
     # The knots are too far apart for a short plug or a bubble.
     middles = np.array([openness(found, vestibuli, _CORE[:1]) for vestibuli in (False, True)]) - 1
+    middles[:, ANGLES_DEG > BASAL_DEG] = 0  # where a middle is one voxel, and its noise
     sound_bone = max(densest_bone(found.patch), 1) if reading is _CT else 1
     is_dense[0] |= judged & ((1 - shares) / sound_bone > 1 - reading.narrowed)
     is_dense[1] |= judged & (openness(found, vestibuli=True) < reading.closed) & (ANGLES_DEG > 30)

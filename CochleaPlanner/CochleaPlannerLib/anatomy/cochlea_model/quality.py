@@ -19,8 +19,8 @@ from .registration import Registration
 from .shape import ANGLES_DEG, STEP_DEG, at, cartesian, stretches
 
 UNEXPLAINED, DOUBTFUL = 0.55, 0.7  # agreement
-# Strangeness. A scan that is stretched by a quarter has 1.2, but so have a few real ears.
-STRANGE, MALFORMED = 1.0, 2.0
+# Strangeness. Sound ears have 0.27, times or over 1.7 in a deviation. A scan stretched by a quarter has 1.2.
+STRANGE, MALFORMED = 1.15, 2.0
 MISPLACED_MM = 2.0
 _BLURRED_MM = 0.48
 _MOST_AREA = 1.7  # of the duct, over the mean's at the same size; real ears have up to 1.5
