@@ -64,6 +64,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/case/cohort_picture.py
   CochleaPlannerLib/case/cohort_table.py
   CochleaPlannerLib/case/curl_file.py
+  CochleaPlannerLib/case/ear_choice.py
   CochleaPlannerLib/case/enlarging.py
   CochleaPlannerLib/case/folder.py
   CochleaPlannerLib/case/manifest.py

@@ -20,6 +20,7 @@ from InsertionSimLib.mrml import structures
 from qt_host import a_slicer_app  # noqa: F401
 from support.quick import STEERED, STEERED_FLAGS
 
+pytestmark = pytest.mark.usefixtures("cheap_cases")
 NERVE = "N. facialis <b>"
 BALLS_MM = {2: np.array([8.0, -3.0, 4.0]), 3: np.array([9.0, 3.0, -3.5])}  # of radius 1, beside the entrance
 

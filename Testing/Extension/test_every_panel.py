@@ -86,7 +86,9 @@ def test_every_option_that_a_message_advises_has_a_way_in_the_panels(a_slicer_ap
         )
     }
     assert set(advice.controls().values()) <= labels
-    of_commands = re.compile(r"commands|bridges|cli\.py|packages\.py|case.(reading|folder|cohort)|run.page")
+    of_commands = re.compile(
+        r"commands|bridges|cli\.py|packages\.py|case.(reading|folder|cohort|struc|ear_)|run.page"
+    )
     advised = {
         option
         for path in ROOT.glob("*/*Lib/**/*.py")

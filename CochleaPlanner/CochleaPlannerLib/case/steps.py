@@ -18,7 +18,7 @@ from LumenFitLib.steps import FIT, Duct
 
 from ..anatomy.cut_edges import judge_cuts, judge_flat_faces
 from ..anatomy.extraction import Extracted, extract_scala
-from ..anatomy.finding_ears import chosen_ear, find_ears
+from ..anatomy.finding_ears import find_ears
 from ..anatomy.landmarks import write_landmarks
 from ..anatomy.measurements import with_diameters
 from ..anatomy.proposal import propose_landmarks
@@ -30,6 +30,7 @@ from ..postop.drawing import cropped_to
 from ..postop.files import FILES, write_postop
 from ..postop.finding import find_postop
 from .anatomy_files import write_anatomy
+from .ear_choice import chosen_ear
 from .segmentation_files import write_segmentation
 from .state import Case
 

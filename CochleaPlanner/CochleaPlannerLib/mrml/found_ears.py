@@ -7,7 +7,7 @@ from CochleaCommonLib.jobs.steps import Steps, work
 from CochleaCommonLib.mrml import ears, provenance, world
 from LumenFitLib.spiral import Side
 
-from ..anatomy.finding_ears import chosen_ear, find_ears
+from ..anatomy.finding_ears import find_ears, listed
 from ..anatomy.landmarks import Landmarks
 from ..case.steps import fluid_of
 from . import anatomy_views
@@ -36,7 +36,10 @@ def find(logic: AnatomyLogic) -> Steps[dict[Side, Landmarks]]:
 
 
 def choose(logic: AnatomyLogic, side: str | None) -> Steps[None]:
-    marks = chosen_ear((yield from find(logic)), side)
+    found = yield from find(logic)
+    if (marks := next((marks for one, marks in found.items() if one == side), None)) is None:
+        sides = f"choose the {' or the '.join(found)} one, or " if found else ""
+        raise InputError(f"{listed(found)}; {sides}give a point in the cochlea.")
     logic.setInputs(None, marks)
     logic.removeOutput(KEY)
     logic.showLandmarks()
