@@ -173,6 +173,7 @@ set(MODULE_PYTHON_SCRIPTS
   CochleaPlannerLib/report/agreement.py
   CochleaPlannerLib/report/answer.py
   CochleaPlannerLib/report/blocks.py
+  CochleaPlannerLib/report/cohort_groups.py
   CochleaPlannerLib/report/cohort_page.py
   CochleaPlannerLib/report/content.py
   CochleaPlannerLib/report/ear_picture.py

@@ -192,7 +192,7 @@ def test_a_case_takes_the_options_of_run_and_says_which_columns_it_left(tmp_path
 
 def test_batch_has_every_flag_of_run():
     flags = flags_of()
-    assert flags["run"].keys() <= flags["batch"].keys()
+    assert flags["run"].keys() - flags["batch"].keys() == {"--label", "--audiogram"}, "Of one ear's report"
 
 
 def test_a_row_names_its_scenario_and_its_own_cells_override_it(a_cohort, tmp_path):

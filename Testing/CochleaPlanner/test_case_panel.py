@@ -97,7 +97,7 @@ def test_from_a_scan_to_a_report_in_the_first_panel(a_slicer_app, tmp_path):
     for section in (ui.measurementSection, ui.arraysSection, ui.displaySection):
         app.expand(section)
     app.follow_link(ui.anatomyLabel, "Copy")
-    assert f"\nA\t{anatomy.a_mm:.1f} mm\t" in slicer.app.clipboard().text()
+    assert f"\nA\t{anatomy.a_clinical_mm:.1f} mm\t" in slicer.app.clipboard().text()
     app.click(ui.diametersCheck)
     assert not lines[1].GetDisplayVisibility()
     app.click(ui.playButton)

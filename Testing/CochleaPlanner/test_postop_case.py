@@ -95,7 +95,7 @@ def test_the_report_draws_the_outcome_and_keeps_it_while_the_lumen_stays(a_cohor
     page = text_of(case / "report.html")
     assert "Green squares are the plan's contacts" in page and "the forecast's range of" in page
     nominal = json.loads((case / "summary.json").read_text())["apical_contact_deg"]
-    found, predicted = re.search(r"To the modiolus\s+1\s+(\d+)°\s+(\d+)°", page).groups()
+    found, predicted = re.search(r"Predicted\s+Scala\s+1\s+(\d+)°\s+(\d+)°", page).groups()
     assert (int(found), int(predicted)) == pytest.approx(
         (float(rows[0]["postop_apical_contact_deg"]), nominal), abs=2
     )

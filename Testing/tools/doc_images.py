@@ -8,6 +8,7 @@ SCENE is the demo's scene.mrb, to save planning the sample again.
 import io
 import sys
 
+import numpy as np
 from PIL import Image
 
 from CochleaCommonLib.mrml import host, world
@@ -17,6 +18,7 @@ from CochleaPlannerLib.mrml.reporting import content_of
 from CochleaPlannerLib.report.after_operation import after_operation
 from CochleaPlannerLib.report.blocks import Drawing
 from qt_host.driver import Driver
+from support.views import View
 from tools import drawings
 from tools.cmake_lists import ROOT
 
@@ -43,6 +45,13 @@ def save_pictures(logic):
     drawings.save_film(case, IMAGES / "insertion.gif")
 
 
+def save_views(views):
+    three_d, *slices = (view.pixels() for view in views)
+    Image.fromarray(np.vstack([three_d, np.hstack(slices)])).save(IMAGES / "views.png", optimize=True)
+    for view in views:
+        view.close()
+
+
 def save_postop(logic):
     logic.postop(logic.loadPostopSample())
     case = content_of(logic)
@@ -55,10 +64,12 @@ def main(scene=None):
     with Driver(launching=True) as app:
         app.complete_startup()
         logic = CochleaPlannerLogic()
+        views = [View("1", (900, 520)), View("Red", (450, 260)), View("Green", (450, 260))]
         if scene:
             host.open_scene(scene)
         else:
             logic.run(*logic.loadSample(), scenario="surgery")
+        save_views(views)
         save_pictures(logic)
         for module, name in PANELS.items():
             app.open(module)

@@ -39,11 +39,11 @@ def color_by(
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
     legend.SetTitleText(title)
     legend.SetLabelFormat("%.0f" if top >= 20 else "%.3g" if top < 2 else "%.1f")
-    legend.SetNumberOfLabels(3)
+    legend.SetNumberOfLabels(5)
     legend.SetUseColorNamesForLabels(False)
-    # Slicer draws the title above this box, and sizes the text by its height.
-    legend.SetPosition(0.03 if left else 0.97, 0.75)
-    legend.SetSize(0.1, 0.28)
+    # Slicer draws the title above this box, and sizes the text by its width.
+    legend.SetPosition(0.03 if left else 0.97, 0.8)
+    legend.SetSize(0.06, 0.35)
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
     legend.SetViewNodeIDs(["vtkMRMLViewNode1"])  # slice views are too small for it

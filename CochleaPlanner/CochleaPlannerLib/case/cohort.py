@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from dataclasses import asdict, replace
@@ -20,6 +21,7 @@ from InsertionSimLib.mechanics.parallel import available_cores
 from InsertionSimLib.mechanics.solver import compile_solver
 
 from ..imaging.formats import open_volume
+from ..report.cohort_groups import COMPARED_FIGURES, compared_column, compared_in
 from ..report.cohort_page import cohort_page
 from .cohort_case import (
     CLINICAL_COLUMNS,
@@ -42,9 +44,12 @@ RESULT_COLUMNS = (
     "goid_r", "goid_a", "goid_s", "goid_spread_deg", "folder", "message", "scenario",
     "expected_angle_deg", "angle_p10_deg", "success_chance", "apical_contact_deg", "a_clinical_mm",
     "b_clinical_mm", *CLINICAL_COLUMNS, *PLACEMENT_COLUMNS, *TECHNIQUE_COLUMNS, *POSTOP_COLUMNS,
+    "replays", "set_up", "suited_electrode",
 )  # fmt: skip
 _RESULTS, _CELLS, _KEY_LENGTH = "results.csv", "result.json", 12
 _PAGE, _PICTURE = "report.html", "ear.jpg"
+_MOST_INLINE = 50  # pictures in the page itself; a larger cohort's are loaded as they scroll into view
+_LEAST_AHEAD, _AHEAD_PER_THREAD = 16, 4  # cases handed to a scheduler, whose workers hold what is finished
 _Finished = Generator[tuple[str, Solved], None, None]
 
 
@@ -84,20 +89,22 @@ def run_batch(
         finished = _in_processes(waiting, workers or available_cores(), report, progress)
     else:
         finished = _on_cluster(waiting, scheduler, report)
-    pictures = {
-        key: path.read_bytes() for key in stored if (path := out / "cases" / key / _PICTURE).is_file()
-    }
     with closing(finished):
         for key, solved in finished if waiting else ():
             found[key] = _store(out, key, solved)
-            pictures |= {key: solved.picture} if solved.picture else {}
     files = {} if (out / _RESULTS).exists() else {_RESULTS: _encode(listed())}
     if not (out / _PAGE).exists():
-        files[_PAGE] = cohort_page(listed(), [pictures.get(key) for key in keys])
+        files[_PAGE] = cohort_page(listed(), [_picture(out, key, len(keys) <= _MOST_INLINE) for key in keys])
     with changing(out):
         rearrange(out, [], files)
     progress(1.0, "Planning the cases: done")
     return listed()
+
+
+def _picture(out: Path, key: str, is_inline: bool) -> bytes | str | None:
+    if not (out / (name := f"cases/{key}/{_PICTURE}")).is_file():
+        return None
+    return (out / name).read_bytes() if is_inline else name
 
 
 def _key(row: CaseRow) -> str:
@@ -128,6 +135,9 @@ def _stored(folder: Path) -> Cells | None:
 
 def _store(out: Path, key: str, solved: Solved) -> Cells:
     if not solved.results:
+        if solved.picture:
+            with changing(out):
+                rearrange(out, [], {f"cases/{key}/{_PICTURE}": solved.picture})
         return solved.cells
     cells = solved.cells | {"folder": f"cases/{key}"}
     own = files_from(lambda folder: write_json(folder / _CELLS, cells))
@@ -156,11 +166,12 @@ def _set_aside(out: Path, current: set[str], new_table: bytes | None) -> None:
 
 
 def _encode(rows: list[Cells]) -> bytes:
+    compared = [compared_column(array, figure) for array in compared_in(rows) for figure in COMPARED_FIGURES]
+    columns = [*RESULT_COLUMNS, *compared]
     cells = [
-        [round(v, 4) if isinstance(v := row.get(column), float) else v for column in RESULT_COLUMNS]
-        for row in rows
+        [round(v, 4) if isinstance(v := row.get(column), float) else v for column in columns] for row in rows
     ]
-    return files_from(lambda folder: write_table(folder / _RESULTS, RESULT_COLUMNS, cells))[_RESULTS]
+    return files_from(lambda folder: write_table(folder / _RESULTS, columns, cells))[_RESULTS]
 
 
 def _in_processes(
@@ -171,12 +182,12 @@ def _in_processes(
 ) -> _Finished:
     """A process a case, so that a crash costs that case alone."""
     compile_solver(portion(progress, 0, 0))
-    queue, running = list(waiting), dict[str, Job]()
+    queue, running = deque(waiting), dict[str, Job]()
     try:
         while queue or running:
             report()
             while queue and len(running) < workers:
-                key = queue.pop(0)
+                key = queue.popleft()
                 running[key] = Job(partial(solve_case, waiting[key]))
             for key in [key for key, job in running.items() if job.poll()]:
                 try:
@@ -193,7 +204,7 @@ def _in_processes(
 def _on_cluster(waiting: dict[str, CaseRow], scheduler: str, report: Callable[[], None]) -> _Finished:
     """The scheduler gives a lost worker's case to another. Results come back here, and are written here."""
     try:
-        from distributed import Client
+        from distributed import Client, Future
     except ImportError:
         raise InputError('A scheduler needs Dask; install this package with its "dask" extra.') from None
     try:
@@ -203,9 +214,13 @@ def _on_cluster(waiting: dict[str, CaseRow], scheduler: str, report: Callable[[]
             f"No Dask scheduler answers at {scheduler}; check the address, as tcp://HOST:PORT."
         ) from None
     with client:
-        futures = {key: client.submit(solve_case, case, pure=False) for key, case in waiting.items()}
-        while futures:
+        queue, futures = deque(waiting), dict[str, Future]()
+        while queue or futures:
             report()
+            ahead = max(_LEAST_AHEAD, _AHEAD_PER_THREAD * sum(client.nthreads().values()))
+            while queue and len(futures) < ahead:
+                key = queue.popleft()
+                futures[key] = client.submit(solve_case, waiting[key], pure=False)
             for key in [key for key, future in futures.items() if future.done()]:
                 try:
                     solved = futures.pop(key).result()

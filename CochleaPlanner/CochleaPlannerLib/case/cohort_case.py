@@ -1,17 +1,26 @@
 """One case of a cohort, as a worker runs it."""
 
+import json
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from CochleaCommonLib.errors import CochleaError, InputError, SolverError
+from CochleaCommonLib.files.access import digest_of
 from CochleaCommonLib.jobs.progress import Progress, silent
 from CochleaCommonLib.verdict import worst
+from InsertionSimLib.files.comparison_files import describe_suited
+from InsertionSimLib.files.electrode_file import electrode_to_json
 from InsertionSimLib.files.forecast_file import forecast_figures
 from InsertionSimLib.mechanics.figures import figures_of
-from InsertionSimLib.mechanics.results import Outcome
+from InsertionSimLib.mechanics.results import Outcome, Plan
+from InsertionSimLib.mechanics.scenario import CONDITIONS
+from InsertionSimLib.studies.comparison import ArrayResult, suited
 
 from ..postop.sentences import within_forecast
+from ..report.cohort_groups import COMPARED_FIGURES, NONE_SUITS, compared_column
 from .cohort_picture import picture_of
 from .cohort_table import CaseRow, anonymous
 from .folder import StepResult
@@ -94,6 +103,7 @@ def _cells(case: Case, remarks: list[str]) -> Cells:
         "constant_angle_deg": None if constant.outcome == Outcome.SOLVER_FAILED else constant.angle_max_deg,
         **dict(zip(("goid_r", "goid_a", "goid_s"), plan.goid_ras.tolist(), strict=True)),
         "scenario": plan.scenario,
+        "set_up": _set_up(plan, case.options.settings.advance_mm),
         "apical_contact_deg": case.planning.planned.apical_contact_deg,
         "goid_spread_deg": plan.goid_spread_deg,
         "message": " ".join(
@@ -121,7 +131,7 @@ def _cells(case: Case, remarks: list[str]) -> Cells:
         key: figures[key]
         for key in ("expected_angle_deg", "angle_p10_deg", "success_chance", *CLINICAL_COLUMNS)
     }
-    cells["apical_contact_p50_deg"] = plan.forecast.apical_contact_p50_deg if plan.forecast else None
+    cells |= {key: getattr(plan.forecast, key, None) for key in ("apical_contact_p50_deg", "replays")}
     if (postop := case.postop) is not None:
         words = {True: "yes", False: "no", None: None}
         for key in ("apical_contact_deg", "crossing_deg", "contacts_outside", "modiolar_distance_mm"):
@@ -131,4 +141,27 @@ def _cells(case: Case, remarks: list[str]) -> Cells:
             words[postop.tip_fold_over],
             postop.verdict.level,
         )
+    return cells | _compared(case.comparison or ())
+
+
+def _set_up(plan: Plan, feed_limit_mm: float | None) -> str:
+    """A short mark of the array and the conditions, since two that differ can have one name."""
+    conditions = [getattr(plan.settings, name) for name in CONDITIONS]
+    text = json.dumps([electrode_to_json(plan.electrode), plan.scenario, conditions, feed_limit_mm])
+    return "s" + digest_of(text.encode())[:6]  # the letter keeps a spreadsheet from reading a number
+
+
+def _compared(results: Sequence[ArrayResult]) -> Cells:
+    """Where the solver failed on an array, that one might have suited, so none is named."""
+    cells: Cells = {}
+    seen, best = Counter[str](), suited(results)
+    is_known = bool(describe_suited(results)) and all(
+        result.outcome != Outcome.SOLVER_FAILED for result in results
+    )
+    for result in results:
+        seen[result.electrode] += 1
+        name = result.electrode + (f" ({seen[result.electrode]})" if seen[result.electrode] > 1 else "")
+        cells |= {compared_column(name, figure): getattr(result, figure) for figure in COMPARED_FIGURES}
+        if is_known and (best is None or result is best):
+            cells["suited_electrode"] = NONE_SUITS if best is None else name
     return cells

@@ -32,7 +32,8 @@ def draw(logic: ModuleLogic, scala: Scala) -> None:
         line.GetDisplayNode().SetPropertiesLabelVisibility(False)
         line.GetDisplayNode().SetPointLabelsVisibility(True)
         line.SetNthControlPointLabel(0, "")
-        line.SetNthControlPointLabel(1, f"{name[-1]} {np.linalg.norm(ends[1] - ends[0]):.1f} mm")
+        label = f"{name[-1]} {np.linalg.norm(ends[1] - ends[0]):.1f} mm"
+        line.SetNthControlPointLabel(1, f"     {label}")  # clear of the array, which lies along the wall
         line.SetLocked(True)
 
 

@@ -105,7 +105,7 @@ class SegmentInScene(_OnAnatomy):
         logic.state.set("segment_checksum", provenance.segment_checksum(node, segments.SEGMENT_ID))
         logic.state.set("verdict.segment", asdict(segmentation.verdict))
         logic.setScala(node, segments.SEGMENT_ID)
-        logic.state.set("duct_mm", given(segmentation.duct_mm).round(3).tolist())
+        logic.state.set("duct_mm", None if segmentation.duct_mm is None else segmentation.duct_mm.round(3))
         logic.state.set("diameter_ends_mm", case.diameters and case.diameters.ends_mm.tolist())
 
 

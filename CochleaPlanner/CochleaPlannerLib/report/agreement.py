@@ -1,44 +1,40 @@
 """A cohort's predictions against what its scans after the operation show."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from .cohort_groups import MOST_CHARTED, Row, by_set_up
 from .page import data_address
-
-type Row = Mapping[str, Any]  # of results.csv
 
 _MEASURED = "postop_apical_contact_deg"
 _PREDICTORS = {"apical_contact_p50_deg": "Our forecast's median", "formula_angle_deg": "Schurzig's formula"}
-_COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56616e", "#e69f00", "#000000", "#56b4e9")
+_COLOR = "#0072b2"
 _CLOSE_DEG = 30.0  # the formula has no range of its own; about the scatter of the best published predictor
 
 
 @dataclass(frozen=True)
 class Agreement:
-    lines: list[list[str]]  # for each array and predictor
-    plot: str
+    lines: list[list[str]]  # for each set-up and predictor
+    plots: dict[str, str]  # by set-up
     folded: int  # ears that are left out, since no predictor speaks of a folded tip
     close_deg: float = _CLOSE_DEG
 
 
 def agreement_of(rows: Sequence[Row]) -> Agreement | None:
-    """None if no case has a scan after the operation. Different arrays are not pooled."""
+    """None if no case has a scan after the operation. Different set-ups are not pooled."""
     if not (measured := [row for row in rows if row.get(_MEASURED) is not None]):
         return None
-    by_array: dict[str, list[Row]] = {}
-    for row in (row for row in measured if row["postop_tip_fold_over"] == "no"):
-        by_array.setdefault(row["electrode"], []).append(row)
-    lines = [
-        line for array, own in by_array.items() for key in _PREDICTORS if (line := _line(array, own, key))
-    ]
-    return Agreement(lines, _plot(by_array), len(measured) - sum(map(len, by_array.values())))
+    unfolded = [row for row in measured if row["postop_tip_fold_over"] == "no"]
+    groups = {title: list(own.values()) for title, own in by_set_up(unfolded).items()}
+    lines = [line for title, own in groups.items() for key in _PREDICTORS if (line := _line(title, own, key))]
+    plots = {title: _plot(groups[title]) for title in list(groups)[:MOST_CHARTED]}
+    return Agreement(lines, plots, len(measured) - len(unfolded))
 
 
-def _line(array: str, rows: list[Row], key: str) -> list[str] | None:
+def _line(title: str, rows: list[Row], key: str) -> list[str] | None:
     if not (rows := [row for row in rows if row.get(key) is not None]):
         return None
     errors = np.array([row[key] - row[_MEASURED] for row in rows])
@@ -48,7 +44,7 @@ def _line(array: str, rows: list[Row], key: str) -> list[str] | None:
 
     within = sum(row["postop_within_forecast"] == "yes" for row in rows)
     return [
-        array,
+        title,
         _PREDICTORS[key],
         f"{errors.mean():+z.0f}°",
         f"{errors.std(ddof=1):.0f}°" if len(rows) > 1 else "–",
@@ -57,23 +53,20 @@ def _line(array: str, rows: list[Row], key: str) -> list[str] | None:
     ]
 
 
-def _plot(by_array: dict[str, list[Row]]) -> str:
+def _plot(group: list[Row]) -> str:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8.4, 4.4), layout="constrained")
     for axes, (key, name) in zip(
         figure.subplots(1, 2, sharex=True, sharey=True), _PREDICTORS.items(), strict=True
     ):
-        for index, (array, rows) in enumerate(by_array.items()):
-            color, rows = _COLORS[index % len(_COLORS)], [row for row in rows if row.get(key) is not None]
-            x, y = ([row[column] for row in rows] for column in (_MEASURED, key))
-            if key != "formula_angle_deg":
-                ends = ([row[f"apical_contact_p{end}_deg"] for row in rows] for end in (10, 90))
-                axes.vlines(x, *ends, color=color, linewidth=0.8, alpha=0.6)
-            faces = ["white" if row["postop_quality"] != "good" else color for row in rows]
-            axes.scatter(
-                x, y, 24, faces, edgecolors=color, label=f" {array}", zorder=3
-            )  # as "_x" it would be hidden
+        rows = [row for row in group if row.get(key) is not None]
+        x, y = ([row[column] for row in rows] for column in (_MEASURED, key))
+        if key != "formula_angle_deg":
+            ends = ([row[f"apical_contact_p{end}_deg"] for row in rows] for end in (10, 90))
+            axes.vlines(x, *ends, color=_COLOR, linewidth=0.8, alpha=0.6)
+        faces = ["white" if row["postop_quality"] != "good" else _COLOR for row in rows]
+        axes.scatter(x, y, 24, faces, edgecolors=_COLOR, zorder=3)
         axes.set(xlabel="Apical contact after the operation (°)", ylabel=f"{name} (°)", aspect="equal")
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92")
@@ -82,9 +75,6 @@ def _plot(by_array: dict[str, list[Row]]) -> str:
     for axes in figure.axes:
         axes.plot(span, span, color="0.6", linewidth=0.8)
         axes.set(xlim=span, ylim=span)
-    handles = figure.axes[0].get_legend_handles_labels()
-    for label in figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False).get_texts():
-        label.set_parse_math(False)
     drawing = io.BytesIO()
     figure.savefig(drawing, format="png", dpi=130)
     return data_address("image/png", drawing.getvalue())
