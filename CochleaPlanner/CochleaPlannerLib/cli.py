@@ -67,6 +67,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Our matrices are small. OpenBLAS's threads spin while they wait, which on a busy core costs seconds.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console that lacks ° or μ must not lose the result
     progress, usual = _ProgressBar(), warnings.formatwarning

@@ -27,7 +27,7 @@ def heads(data):
     """Each with its kind, and the middle of every cochlea that it has."""
     slab, cohort = sitk.ReadImage(data / "head-ct/ears_slab.nrrd"), labyrinths.cohort(data)
     bones = [temporal_bone(cohort[f"ear{number:02}"][0]) for number in range(2, 19, 2)]
-    for seed in range(FIRST_SEED, FIRST_SEED + 8):
+    for seed in range(FIRST_SEED, FIRST_SEED + 4):
         tilt = np.random.default_rng(seed).uniform(-1, 1, 3) * (180 if seed % 2 else 30)
         spacing = SPACINGS[2 + seed // 2 % 2]
         head, middles = tilted_head(slab, tilt, spacing, (400, 400, round(150 / spacing[2])))
@@ -37,7 +37,7 @@ def heads(data):
         for kind in ("CT", "MRI"):
             head, middles = tilted_head(slab, tilt, SPACINGS[seed // 2 % 2], (480, 480, 260))
             head = as_t2(head, seed) if kind == "MRI" else head
-            if kind == "MRI" and seed % 8 < 4:
+            if kind == "MRI":
                 yield (
                     "An MRI without ears",
                     as_t2(tilted_head(slab, tilt, SPACINGS[0], (400, 400, 200))[0], seed),

@@ -1,5 +1,6 @@
 """Triangle meshes as arrays, and their conversion to and from vtkPolyData."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,7 +128,8 @@ def tube(points: Array, radii: Array | float, tangents: Array | None = None) -> 
     normals = np.empty_like(tangents)
     normal = np.eye(3)[np.argmin(np.abs(tangents[0]))]
     for index, tangent in enumerate(tangents):
-        normal = normals[index] = unit(normal - tangent * (normal @ tangent))
+        normal = normal - tangent * (normal @ tangent)
+        normal = normals[index] = normal / (math.sqrt(normal @ normal) or 1.0)
     angles = (np.arange(TUBE_SIDES) * 2 * np.pi / TUBE_SIDES)[:, None]
     rim = np.cos(angles) * normals[:, None] + np.sin(angles) * np.cross(tangents, normals)[:, None]
     wall = points[:, None] + np.reshape(radii, (-1, 1, 1)) * rim

@@ -119,9 +119,10 @@ class Job:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def job_for(function: Callable[..., Any]) -> Job:
-    """In a process that stands ready for the function's module, if there is one."""
-    if (job := _ready.pop(getattr(function, "func", function).__module__, None)) is None or job.poll():
+def job_for(function: Callable[..., Any], module: str | None = None) -> Job:
+    """In a process that stands ready for this module, or else the function's, if there is one."""
+    job = _ready.pop(module or getattr(function, "func", function).__module__, None)
+    if job is None or job.poll():
         return Job(function)
     _dump(function, job._folder / "request")
     return job
@@ -129,7 +130,10 @@ def job_for(function: Callable[..., Any]) -> Job:
 
 @contextlib.contextmanager
 def standing_ready(*modules: str) -> Iterator[None]:
-    """Start a process for a job of each module now, so that an idle core does its imports."""
+    """Start a process for a job of each module now, so that an idle core does its imports.
+
+    A module may have a context manager `getting_ready`, within which its process then waits and works.
+    """
     _ready.update(jobs := {module: Job(module) for module in modules})
     try:
         yield
@@ -215,17 +219,21 @@ def _serve(folder_name: str, nested: bool) -> None:
             reports.write(json.dumps([float(fraction), message]).encode() + b"\n")
 
         try:
-            if (folder / "module").exists():
-                importlib.import_module((folder / "module").read_text())
-            while not (folder / "request").exists():
-                time.sleep(0.01)
-            function = pickle.loads((folder / "request").read_bytes())
-            _dump((function(progress=progress), None), folder / "answer")
+            with _readiness(folder / "module"):
+                while not (folder / "request").exists():
+                    time.sleep(0.01)
+                answer = pickle.loads((folder / "request").read_bytes())(progress=progress)
+            _dump((answer, None), folder / "answer")
         except CochleaError as error:
             _dump((None, error), folder / "answer")
         except Exception as error:
             message = f"Internal failure ({type(error).__name__}: {error}); please report it."
             _dump((None, JobCrashed(message, traceback.format_exc())), folder / "answer")
+
+
+def _readiness(named: Path) -> contextlib.AbstractContextManager[Any]:
+    module = importlib.import_module(named.read_text()) if named.exists() else None
+    return getattr(module, "getting_ready", contextlib.nullcontext)()
 
 
 def _end_with_parent(lifeline: int, folder: Path, nested: bool) -> None:

@@ -18,7 +18,7 @@ from ..pictures import Shape, Shot
 from . import views, world
 from .colors import fill_heat
 
-_PIXELS = 640
+_PIXELS = 560
 _PATIENCE_S = 300
 
 

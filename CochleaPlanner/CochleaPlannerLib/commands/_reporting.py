@@ -1,12 +1,16 @@
 """The scene of a whole case, its report, and their summary."""
 
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from CochleaCommonLib.errors import CochleaError, InputError
+from CochleaCommonLib.jobs.process import standing_ready
 from CochleaCommonLib.jobs.progress import Progress, portion
+from CochleaCommonLib.mrml import offscreen
 from CochleaCommonLib.mrml.host import current_scene
-from CochleaCommonLib.verdict import QualityError
 from InsertionSimLib.files.result_files import write_planning
 from InsertionSimLib.steps import PLAN, SIMULATE
 from LumenFitLib.steps import FIT
@@ -15,7 +19,6 @@ from ..anatomy.measurements import Anatomy
 from ..case.anatomy_files import read_anatomy
 from ..case.folder import StepResult, current_records, files_from, files_set_aside
 from ..case.manifest import RECORDED, RUN_FILES, Record
-from ..case.results import results_of
 from ..case.state import Case
 from ..case.steps import POSTOP, REPORT
 from ..logic import CochleaPlannerLogic
@@ -24,20 +27,28 @@ from ..mrml.rebuilding import rebuild, rebuild_postop
 from ..postop import sentences
 from ..report.finding import finding_of
 from ._report_options import About
-from ._sentences import proposal_lines, table_lines, warning_lines
+from ._sentences import opening_line, table_lines, warning_lines
 from ._steps import store
 
 
-def report_case(case: Case, stop: CochleaError | None, out: Path, progress: Progress, about: About) -> None:
-    """`stop` is what ended the case early."""
+@contextmanager
+def getting_ready() -> Iterator[None]:
+    """For a process that will be asked for `reported`."""
+    with standing_ready(offscreen.__name__):
+        for name in ("matplotlib.figure", "matplotlib.backends.backend_svg", "jinja2"):
+            importlib.import_module(name)
+        current_scene()
+        yield
+
+
+def reported(
+    case: Case, failure: CochleaError | None, about: About, progress: Progress
+) -> tuple[dict[str, bytes], list[str]]:
+    """The files of the scene and the report, and the lines for the terminal."""
     current_scene().Clear()
     whole_case.show_case(case)
     reporting.describe_case(CochleaPlannerLogic(), *about)
-    failure = None if isinstance(stop, QualityError) or case.planning is not None else stop
-    results = results_of(case)
-    report = _report([result.step for result in results], progress, failure)
-    store([*results, report], out, case.sources.values())
-    _tell(proposal_lines(case), out)
+    return _files(progress, failure, None), _summary(with_plan=True)
 
 
 def report_again(
@@ -62,20 +73,19 @@ def report_again(
     )
     shown = [name for name in records if RECORDED[name].outdates and name not in (REPORT.name, SIMULATE.name)]
     shown += [POSTOP.name] if CochleaPlannerLogic().currentPostop() else []
-    store([*results, _report(shown, portion(progress, 0.5, 1), None, anatomy)], out)
-    _tell(warning_lines(remarks), out, with_plan=after is None)
+    report = StepResult(REPORT.name, _files(portion(progress, 0.5, 1), None, anatomy), shows=tuple(shown))
+    store([*results, report], out)
+    print(*warning_lines(remarks), *_summary(with_plan=after is None), opening_line(out), sep="\n")
 
 
-def _report(
-    shown: list[str], progress: Progress, failure: CochleaError | None, anatomy: Anatomy | None = None
-) -> StepResult:
-    write = partial(
-        reporting.write_both, CochleaPlannerLogic(), failure=failure, anatomy=anatomy, progress=progress
+def _files(progress: Progress, failure: CochleaError | None, anatomy: Anatomy | None) -> dict[str, bytes]:
+    return files_from(
+        lambda folder: reporting.write_both(CochleaPlannerLogic(), folder, failure, anatomy, progress)
     )
-    return StepResult(REPORT.name, files_from(write), shows=tuple(shown))
 
 
-def _tell(lines: list[str], out: Path, with_plan: bool = True) -> None:
+def _summary(with_plan: bool) -> list[str]:
+    lines: list[str] = []
     content = reporting.content_of(CochleaPlannerLogic(), with_frames=False)
     if content.plan is not None and with_plan:
         finding = finding_of(content)
@@ -88,4 +98,4 @@ def _tell(lines: list[str], out: Path, with_plan: bool = True) -> None:
             *reporting.against_current_plan(postop),
         ]
         lines += [] if with_plan else [*table_lines(postop), f"Quality: {postop.verdict.level}."]
-    print(*lines, f"Open {out / 'report.html'} in a browser, or {out / 'scene.mrb'} in 3D Slicer.", sep="\n")
+    return lines

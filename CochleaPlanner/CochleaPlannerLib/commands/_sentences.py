@@ -1,6 +1,7 @@
 """Results as the lines that commands print."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from CochleaCommonLib.case import given
 from CochleaCommonLib.verdict import warnings_of, worst
@@ -37,6 +38,10 @@ def proposal_lines(case: Case) -> list[str]:
         f"Proposed: --round-window {window} --apex {apex}",
         f"Check them in Slicer; to correct them, edit {PROPOSAL} and pass it as --landmarks.",
     ]
+
+
+def opening_line(out: Path) -> str:
+    return f"Open {out / 'report.html'} in a browser, or {out / 'scene.mrb'} in 3D Slicer."
 
 
 def scan_lines(case: Case) -> list[str]:

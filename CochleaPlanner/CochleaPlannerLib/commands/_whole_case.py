@@ -1,38 +1,64 @@
-"""What `run` and `demo` share: every step of a case, while what its report needs gets ready."""
+"""What `run` and `demo` share: every step of a case, and then its scene and its report.
 
-import importlib
-from concurrent.futures import ThreadPoolExecutor
+Slicer's libraries take seconds to load. So another process loads them meanwhile, and makes those two files.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from CochleaCommonLib.jobs.process import standing_ready
+from CochleaCommonLib.errors import CochleaError
+from CochleaCommonLib.jobs.process import job_for, standing_ready
 from CochleaCommonLib.jobs.progress import Progress, portion
+from CochleaCommonLib.verdict import QualityError
 
-from ..anatomy.tracing import vmtk_path
-from ..case.pipeline import run_whole
-from ..case.state import Case
 from ._report_options import About
 
-# They take seconds to load, which the anatomy leaves to the second core.
-_RENDERER = "CochleaCommonLib.mrml.offscreen"
-_FOR_LATER = (
-    "numba",
-    f"{__package__}._reporting",
-    "matplotlib.figure",
-    "matplotlib.backends.backend_svg",
-    "jinja2",
-)
+if TYPE_CHECKING:
+    from ..case.state import Case
+
+_REPORTING, _VMTK = f"{__package__}._reporting", "CochleaPlannerLib.anatomy.tracing.vmtk_path"
 
 
-def run_and_report(case: Case, out: Path, progress: Progress, about: About) -> int:
-    children = [_RENDERER] if case.lumen is not None else [vmtk_path.__name__, _RENDERER]
-    with standing_ready(*children):
-        with ThreadPoolExecutor(1) as loader:
-            loader.map(importlib.import_module, _FOR_LATER)  # a failure shows where the module is used
-            stop = run_whole(case, portion(progress, 0.05, 0.88))
+@contextmanager
+def whole_case() -> Iterator[None]:
+    """Enter it before the case is read."""
+    with standing_ready(*([] if _has_mrml() else [_REPORTING]), _VMTK):
+        yield
 
-        from ._reporting import report_case
 
-        report_case(case, stop, out, portion(progress, 0.88, 1), about)
+def run_and_report(case: "Case", out: Path, progress: Progress, about: About) -> int:
+    from ..case.folder import StepResult
+    from ..case.pipeline import run_whole
+    from ..case.results import results_of
+    from ..case.steps import REPORT
+    from ._sentences import opening_line, proposal_lines
+    from ._steps import store
+
+    stop = run_whole(case, portion(progress, 0.05, 0.88))
+    failure = None if isinstance(stop, QualityError) or case.planning is not None else stop
+    reporting, progress = partial(_reported, case, failure, about), portion(progress, 0.88, 1)
+    job = None if _has_mrml() else job_for(reporting, _REPORTING)
+    results = results_of(case)
+    files, lines = job.result(progress) if job else reporting(progress)
+    report = StepResult(REPORT.name, files, shows=tuple(result.step for result in results))
+    store([*results, report], out, case.sources.values())
+    print(*proposal_lines(case), *lines, opening_line(out), sep="\n")
     if stop is not None:
         raise stop
     return 0
+
+
+def _has_mrml() -> bool:
+    return "slicer" in sys.modules
+
+
+def _reported(
+    case: "Case", failure: CochleaError | None, about: About, progress: Progress
+) -> tuple[dict[str, bytes], list[str]]:
+    from ._reporting import reported
+
+    return reported(case, failure, about, progress)

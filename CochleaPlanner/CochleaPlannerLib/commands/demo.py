@@ -29,11 +29,12 @@ def run(arguments: argparse.Namespace, progress: Progress) -> int:
     from ..case.reading import new_case
     from ..postop.finding import with_contacts
     from ..postop.sample import demo_implanted
-    from ._whole_case import run_and_report
+    from ._whole_case import run_and_report, whole_case
 
     case, about = new_case(flags.options_from(arguments)), about_from(arguments)
-    progress(0.0, "Generating a CT")
-    case.ct, case.landmarks = demo_ct()
-    if arguments.postop:
-        case.later = demo_implanted(with_contacts(case.electrode))[0]
-    return run_and_report(case, arguments.out, progress, about)
+    with whole_case():
+        progress(0.0, "Generating a CT")
+        case.ct, case.landmarks = demo_ct()
+        if arguments.postop:
+            case.later = demo_implanted(with_contacts(case.electrode))[0]
+        return run_and_report(case, arguments.out, progress, about)

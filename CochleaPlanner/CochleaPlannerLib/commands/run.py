@@ -8,6 +8,7 @@ from CochleaCommonLib.jobs.progress import Progress
 from . import _case_options as flags
 from ._options import Commands, add_out
 from ._report_options import about_from, add_report_options
+from ._whole_case import run_and_report, whole_case
 
 
 def register(commands: Commands) -> None:
@@ -24,11 +25,10 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> int:
-    from ..case.reading import KIND_NAMES
-    from ._steps import case_from
-    from ._whole_case import run_and_report
+    with whole_case():
+        from ..case.reading import KIND_NAMES
+        from ._steps import case_from
 
-    about = about_from(arguments)
-    return run_and_report(
-        case_from(arguments, arguments.input, KIND_NAMES, progress), arguments.out, progress, about
-    )
+        about = about_from(arguments)
+        case = case_from(arguments, arguments.input, KIND_NAMES, progress)
+        return run_and_report(case, arguments.out, progress, about)
