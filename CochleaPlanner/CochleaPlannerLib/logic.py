@@ -220,6 +220,7 @@ class CochleaPlannerLogic(AnatomyLogic):
 
     def openSteps(self, path: PathLike) -> Steps[Volume | ScalaInput]:
         kind, content = yield work(_read_file, path)
+        reporting.describe_case(self, "", {})  # they may be another patient's
         if kind != "ct":
             # An earlier one stays as it is, like an earlier scan.
             self.state.set_reference("image.surface" if kind == "surface" else "image.mask", None)

@@ -143,6 +143,20 @@ def test_the_label_and_this_ears_hearing_are_in_the_answer(a_case, tmp_path):
     assert "plan: &lt;i&gt;17" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_the_panels_label_and_audiogram_go_with_the_patient(a_slicer_app, a_demo, tmp_path, monkeypatch):
+    app, panel = a_slicer_app, a_slicer_app.open("CochleaPlanner").panel
+    (tmp_path / "a.csv").write_text("Hz,dB\n250,30\n500,90\n")
+    monkeypatch.setattr(panel, "ask_path", lambda *_: tmp_path / "a.csv")
+    app.type(panel.ui.labelEdit, "Case 17")
+    app.click(panel.ui.audiogramButton)
+    app.screenshot("CochleaPlanner-label")
+    content = reporting.content_of(CochleaPlannerLogic())
+    assert (content.case_label, content.audiogram) == ("Case 17", {"": [[250, 30], [500, 90]]})
+    CochleaPlannerLogic().openFile(a_demo / "scala_tympani.stl")
+    app.settle()
+    assert panel.ui.labelEdit.text == "" and panel.ui.audiogramButton.text.startswith("Add")
+
+
 def test_a_bad_verdict_or_a_failure_is_never_a_finding(a_case):
     a_case.studies = {"compare": Summary("Extra", ["More."])}
     assert "Extra" in [section.title for section in report_of(a_case).sections]

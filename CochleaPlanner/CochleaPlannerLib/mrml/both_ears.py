@@ -43,7 +43,10 @@ def _number_of(wanted: int | str) -> int:
 
 def _begin(ear: int) -> None:
     anatomy, fitting, insertion = AnatomyLogic().state, LumenFitLogic().state, InsertionSimLogic().state
-    ct, of_scan = anatomy.reference("ct"), {key: anatomy.get(key) for key in ("scan_kind", found_ears.KEY)}
+    ct, of_scan = (
+        anatomy.reference("ct"),
+        {key: anatomy.get(key) for key in ("scan_kind", "label", "audiogram", found_ears.KEY)},
+    )
     fit_settings, conditions = fitting.get("FitSettings"), setup.conditions_in(insertion)
     ears.choose(ear)
     anatomy.set_reference("ct", ct)

@@ -24,6 +24,7 @@ from InsertionSimLib.panel.scenario_box import ElectrodeBox, ScenarioBox
 from InsertionSimLib.panel.study_sections import study_text
 from LumenFitLib.panel.lumen_panel import wall_row
 
+from ..case.audiogram_file import read_audiogram
 from ..logic import CochleaPlannerLogic
 from ..mrml import anatomy_views, diameters, found_ears, landmark_list, reporting, whole_case
 from ..report.finding import finding_of
@@ -55,6 +56,8 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         self.action(ui.playButton, self.show_insertion, self._insertion.lacksPlan, while_busy=True)
         self.action(ui.compareButton, self.compare, self._insertion.lacksPlan)
         self.action(ui.reportButton, self.save_report, logic.lacksForReport)
+        bind.text(ui.labelEdit, "label")
+        self.action(ui.audiogramButton, self._toggle_audiogram)
         self.action(ui.savePlanButton, lambda: save_plan(self), self._insertion.lacksPlan)
         add_display_rows(
             self, [*self._anatomy_rows(), wall_row(self._insertion.lumenNodes), *insertion_rows()]
@@ -80,6 +83,8 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         self._show_setup()
         self._show_given()
         self._landmarks.update()
+        has_audiogram = self.state.get("audiogram") is not None
+        ui.audiogramButton.text = _("Drop the audiogram") if has_audiogram else _("Add an audiogram…")
         ui.conditionsLabel.text = self._conditions()
         show_text(ui.findingLabel, self._finding())
         studies = [study_text(study, self.unfolded) for study in ("compare", "contacts")]
@@ -123,6 +128,12 @@ class CochleaPlannerPanel(Panel[CochleaPlannerLogic]):
         if path := self.ask_path(_("Save the report"), "HTML (*.html)", save_as="report.html"):
             steps = reporting.report_steps(self.logic, path)
             self.start(steps, lambda done: _open(path), needs=("jinja2", "matplotlib"))
+
+    def _toggle_audiogram(self) -> None:
+        if self.state.get("audiogram") is not None:
+            reporting.describe_case(self.logic, None, {})
+        elif path := self.ask_path(_("Choose an audiogram"), "CSV (*.csv *.tsv *.txt)"):
+            reporting.describe_case(self.logic, None, read_audiogram(path))
 
     def batch(self) -> None:
         table = self.ask_path(_("Choose a table of cases"), "CSV (*.csv *.tsv *.txt)")
